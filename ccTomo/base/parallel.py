@@ -1,0 +1,50 @@
+"""Ordered parallel maps. Results never depend on the number of workers."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from ccTomo.base.progress import track
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+
+def thread_count() -> int:
+    """Return how many threads to use: NUMBA_NUM_THREADS if set, else the cores allowed to us."""
+    if (stated := os.environ.get("NUMBA_NUM_THREADS", "")).isdigit():
+        return max(int(stated), 1)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def in_order(submit: Callable[[Item], Any], items: Iterable[Item], ahead: int) -> Iterator[Any]:
+    """Yield the results of futures in order, with few in flight so that memory stays level."""
+    pending: deque[Any] = deque()
+    try:
+        for item in items:
+            pending.append(submit(item))
+            if len(pending) > ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def thread_map(
+    function: Callable[[Item], Output], items: Sequence[Item], label: str = ""
+) -> Iterator[Output]:
+    """Yield `function` of each item, computed on threads; a label asks for a progress bar."""
+    threads = min(thread_count(), len(items))
+    with ThreadPoolExecutor(max(threads, 1)) as pool:
+        results: Iterable[Output] = (
+            in_order(lambda item: pool.submit(function, item), items, 4 * threads)
+            if threads > 1
+            else map(function, items)
+        )
+        yield from track(results, label, len(items)) if label else results

@@ -1,0 +1,57 @@
+"""The one place where a user's text file becomes a string."""
+
+import codecs
+from pathlib import Path
+
+from ccTomo.base.errors import InputError
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, most: int = -1) -> bytes:
+    """Return a file's bytes, or say why it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return file.read(most)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def read_text(path: Path) -> str:
+    """Return a file's text with plain newlines, whatever its encoding and line ends."""
+    data = read_bytes(path)
+    try:
+        text = _decode(data)
+    except UnicodeDecodeError:
+        text = "\0"
+    text = text.rstrip("\x1a").lstrip("\ufeff")
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file, or it is damaged. Save it as UTF-8.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    head = data[:400]
+    if head.count(0) > len(head) / 3:
+        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Digits and signs are the same in every Windows code page; only names could differ.
+        return "".join(_WINDOWS[byte] for byte in data)
+
+
+_WINDOWS = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]

@@ -1,0 +1,78 @@
+"""The text of radial models, in TauP's .nd and .tvel formats."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccTomo.base.arrays import FloatArray
+from ccTomo.base.errors import InputError, suggest
+from ccTomo.base.limits import MAX_MODEL_NODES, check_count
+
+_LABELS = {
+    "mantle": "moho",
+    "moho": "moho",
+    "outer-core": "cmb",
+    "cmb": "cmb",
+    "inner-core": "icb",
+    "icocb": "icb",
+    "iocb": "icb",
+    "icb": "icb",
+}
+_COLUMNS = "depth, P speed, S speed and, if known, density, Qp and Qs"
+
+
+@dataclass(frozen=True)
+class ModelText:
+    """A model's rows of numbers, the line of each, and the depths of its named boundaries."""
+
+    rows: FloatArray
+    lines: list[int]
+    boundaries_km: dict[str, float]
+
+
+def parse_model(text: str, title_lines: int) -> ModelText:
+    """Parse a model. Up to `title_lines` lines that are not rows may come first."""
+    rows: list[list[float]] = []
+    lines: list[int] = []
+    boundaries: dict[str, float] = {}
+    for number, line in enumerate(text.split("\n"), start=1):
+        words = _words(line)
+        if not words:
+            continue
+        values = _numbers(words)
+        if values is not None and len(values) >= 3:
+            if len(values) > 6 or (rows and len(values) != len(rows[0])):
+                expected = f"{len(rows[0])}, as above" if rows else f"3 to 6: {_COLUMNS}"
+                raise InputError(f"line {number} has {len(values)} numbers. Give {expected}.")
+            rows.append(values)
+            lines.append(number)
+        elif not rows and title_lines > 0:
+            title_lines -= 1
+        elif rows and (label := "-".join(words).lower().replace("_", "-")) in _LABELS:
+            boundaries[_LABELS[label]] = rows[-1][0]
+        else:
+            hint = suggest(words[0], _LABELS) if len(words) == 1 and values is None else ""
+            raise InputError(
+                f"line {number}: '{line.strip()[:60]}' is neither a row of {_COLUMNS}, nor the "
+                f"name of a boundary. {hint or 'Put # in front of a comment.'}"
+            )
+    if len(rows) < 2:
+        raise InputError(f"a model needs at least two rows of {_COLUMNS}.")
+    check_count(len(rows), MAX_MODEL_NODES, "rows in a model", "Sample it more coarsely.")
+    return ModelText(np.array(rows), lines, boundaries)
+
+
+def _words(line: str) -> list[str]:
+    line = re.split(r"#|//", line)[0].replace("\u2212", "-").strip()
+    # Commas are decimal marks where something else already separates the columns.
+    if "." not in line and re.search(r"\d[\s;]+\d", line):
+        line = line.replace(",", ".")
+    return [word for word in re.split(r"[\s,;]+", line) if word]
+
+
+def _numbers(words: list[str]) -> list[float] | None:
+    try:
+        return [float(word.lower().replace("d", "e")) for word in words]
+    except ValueError:
+        return None

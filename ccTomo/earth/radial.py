@@ -1,0 +1,205 @@
+"""Spherically symmetric models."""
+
+import dataclasses
+import hashlib
+import importlib.util
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ccTomo.base.arrays import FloatArray, require
+from ccTomo.base.errors import InputError, RowError, located, suggest
+from ccTomo.base.text import read_text
+from ccTomo.earth.model_text import ModelText, parse_model
+
+REGIONS = ("mantle", "outer-core", "inner-core")
+EARTH_RADIUS_KM = 6371.0
+_Q_DONOR = "ak135f_no_mud"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Earth:
+    """A radial model of a planet: speeds at 1 s, linear in depth between its rows.
+
+    Make one with `Earth.load`. A radius of 0 for a boundary means that the planet lacks it.
+    Density and Q are NaN where the model gives none, and `q_source` names the model that the
+    quality factors come from.
+    """
+
+    name: str
+    depth_km: FloatArray
+    vp_km_s: FloatArray
+    vs_km_s: FloatArray
+    density_g_cm3: FloatArray
+    qp: FloatArray
+    qs: FloatArray
+    q_source: str
+    moho_depth_km: float
+    cmb_radius_km: float
+    icb_radius_km: float
+
+    @staticmethod
+    def load(model: str | Path = "ak135") -> "Earth":
+        """Return a model that ObsPy ships, by name, or the model in a .nd or .tvel file."""
+        path = Path(model)
+        if path.suffix.lower() in (".nd", ".tvel"):
+            return _read(path)
+        if str(model).lower() in shipped_models():
+            return _shipped(str(model).lower())
+        raise InputError(
+            f"unknown Earth model '{model}'. {suggest(str(model), shipped_models())} "
+            "A file's name must end in .nd or .tvel."
+        )
+
+    @property
+    def radius_km(self) -> float:
+        """The planet's radius."""
+        return float(self.depth_km[-1])
+
+    @property
+    def is_earth_sized(self) -> bool:
+        """Whether facts about the Earth (its Q, spin and coastlines) apply to this planet."""
+        return abs(self.radius_km / EARTH_RADIUS_KM - 1) < 0.01
+
+    def radii_km(self, layer: str) -> tuple[float, float]:
+        """Return the lower and upper radius of "mantle" (with the crust), or of a core."""
+        if layer not in REGIONS:
+            raise InputError(f"unknown layer '{layer}'. {suggest(layer, REGIONS)}")
+        bounds = (self.radius_km, self.cmb_radius_km, self.icb_radius_km, 0.0)
+        index = REGIONS.index(layer)
+        return bounds[index + 1], bounds[index]
+
+    def region_rows(self, layer: str) -> slice:
+        """Return the rows of the model that lie in a layer."""
+        top, bottom = (self.radius_km - radius for radius in self.radii_km(layer)[::-1])
+        start = int(np.searchsorted(self.depth_km, top + 1e-7)) - 1
+        return slice(start, int(np.searchsorted(self.depth_km, bottom - 1e-7)) + 1)
+
+    def at(self, column: FloatArray, depth_km: FloatArray | float, below: bool = True) -> FloatArray:
+        """Return one of the model's columns at depths, just below or above any jump there."""
+        upper = np.searchsorted(self.depth_km, depth_km, side="right" if below else "left") - 1
+        upper = np.clip(upper, 0, len(column) - 2)
+        share = (depth_km - self.depth_km[upper]) / np.diff(self.depth_km)[upper]
+        return np.asarray(column[upper] + share * (column[upper + 1] - column[upper]))
+
+    @cached_property
+    def digest(self) -> str:
+        """A checksum of the model's numbers."""
+        columns = (self.depth_km, self.vp_km_s, self.vs_km_s, self.density_g_cm3, self.qp, self.qs)
+        bounds = [self.moho_depth_km, self.cmb_radius_km, self.icb_radius_km]
+        return hashlib.sha256(np.concatenate([*columns, bounds]).tobytes()).hexdigest()
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Earth) and self.digest == other.digest
+
+    def __repr__(self) -> str:
+        return f"Earth('{self.name}', radius {self.radius_km:g} km)"
+
+
+@cache
+def shipped_models() -> dict[str, Path]:
+    """Return ObsPy's model files by name, found without the cost of importing ObsPy."""
+    spec = importlib.util.find_spec("obspy")
+    assert spec is not None and spec.origin is not None
+    folder = Path(spec.origin).parent / "taup" / "data"
+    return {path.stem: path for path in folder.iterdir() if path.suffix in (".nd", ".tvel")}
+
+
+@cache
+def _shipped(name: str) -> Earth:
+    return _read(shipped_models()[name])
+
+
+def _read(path: Path) -> Earth:
+    text = read_text(path)
+    with located(path):
+        parsed = parse_model(text, title_lines=2 if path.suffix.lower() == ".tvel" else 0)
+        try:
+            earth = _from_rows(path.stem, parsed)
+        except RowError as error:
+            raise InputError(f"line {parsed.lines[error.row]}: {error.problem}") from None
+    return _with_borrowed_q(earth) if not earth.q_source and earth.is_earth_sized else earth
+
+
+def _from_rows(name: str, parsed: ModelText) -> Earth:
+    rows = parsed.rows
+    require(np.isfinite(rows).all(axis=1), rows, "a value is not a finite number.")
+    columns = np.full((6, len(rows)), np.nan)
+    columns[: rows.shape[1]] = rows.T
+    depth, vp, vs, density, qp, qs = columns
+    step = np.diff(depth, prepend=0)
+    require(depth[:1] == 0, depth, "the first depth is {}. List depths from 0 to the centre.")
+    require(step >= 0, depth, "depth {} is less than the one before. List depths, not radii.")
+    require(depth < 2e5, depth, "depth {} looks like metres. Give it in km.")
+    require((vp > 0) & (vp < 100), vp, "the P speed is {}. Give it in km/s, above 0.")
+    require((vs >= 0) & (vs < vp), vs, "the S speed is {}. It must be from 0 to below the P speed.")
+    require(vs[:1] > 0, vs, "the top is fluid. Oceans are not traced: start at the sea floor.")
+    require(~((density < 0) | (density > 100)), density, "density is {}. Give it in g/cm3.")
+    require(~(qp < 0) & ~(qs < 0), qp, "a quality factor is negative. Use 0 for no loss.")
+    ends = np.ones(len(rows), dtype=bool)
+    ends[[1, -1]] = step[[1, -1]] > 0
+    require(ends, depth, "depth {} is repeated at the surface or the centre. Keep one row there.")
+    if not (density > 0).all():
+        density = np.full_like(density, np.nan)
+    cmb_depth, icb_depth = _core_depths(depth, vs, parsed.boundaries_km)
+    has_q = bool((qp > 0).any() and (qs > 0).any())
+    return Earth(
+        name=name,
+        depth_km=depth,
+        vp_km_s=vp,
+        vs_km_s=vs,
+        density_g_cm3=density,
+        qp=qp if has_q else qp * np.nan,
+        qs=qs if has_q else qs * np.nan,
+        q_source=name if has_q else "",
+        moho_depth_km=parsed.boundaries_km.get("moho", _moho_depth(depth, vp)),
+        cmb_radius_km=float(depth[-1] - cmb_depth),
+        icb_radius_km=float(depth[-1] - icb_depth),
+    )
+
+
+def _core_depths(depth: FloatArray, vs: FloatArray, named: dict[str, float]) -> tuple[float, float]:
+    """Return the top and bottom of the fluid outer core; the centre's depth stands for none."""
+    fluid = vs == 0
+    changes = np.diff(fluid, prepend=False)
+    require(
+        ~changes | (np.diff(depth, prepend=0) == 0),
+        depth,
+        "solid and fluid meet near depth {} without a jump. Give that depth twice.",
+    )
+    require(np.cumsum(changes) <= 2, depth, "a second fluid layer starts at {} km. Keep one.")
+    top, bottom = [*depth[changes], depth[-1], depth[-1]][:2]
+    if bottom == depth[-1] > top:
+        bottom = named.get("icb", bottom)
+    for key, found in (("cmb", top), ("icb", bottom)):
+        if named.get(key, found) != found or bottom < top:
+            raise InputError(
+                f"a core boundary is named at {named.get(key, bottom):g} km, but the fluid layer "
+                "(S speed 0) does not start or end there. Move the name or mend the speeds."
+            )
+    return float(top), float(bottom)
+
+
+def _moho_depth(depth: FloatArray, vp: FloatArray) -> float:
+    """Return the first jump to a mantle speed in the top 100 km, for files that name none."""
+    jumps = (np.diff(depth) == 0) & (depth[1:] <= 100) & (vp[1:] >= 7.5) & (vp[:-1] < 7.5)
+    return float(depth[1:][jumps][0]) if jumps.any() else 0.0
+
+
+def _with_borrowed_q(earth: Earth) -> Earth:
+    """Give a model without Q that of ak135f, region by region."""
+    donor = _shipped(_Q_DONOR)
+    qp, qs = np.zeros_like(earth.qp), np.zeros_like(earth.qs)
+    for layer in REGIONS:
+        rows, source = earth.region_rows(layer), donor.region_rows(layer)
+        depth = earth.depth_km[rows]
+        # A nudge sends the two rows of a jump to the donor's two sides of it.
+        nudged = depth + np.where(np.diff(depth, prepend=np.nan) == 0, 1e-3, -1e-3)
+        qp[rows] = np.interp(nudged, donor.depth_km[source], donor.qp[source])
+        qs[rows] = np.interp(nudged, donor.depth_km[source], donor.qs[source])
+    return dataclasses.replace(earth, qp=qp, qs=qs, q_source="ak135f")

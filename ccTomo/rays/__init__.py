@@ -1,0 +1,1 @@
+"""Phase names, leg tables, arrivals, paths and travel-time corrections."""
