@@ -1,0 +1,1 @@
+"""Correlation features, their time curves, the decomposer and the picks table."""

@@ -1,0 +1,270 @@
+"""The decomposer: every pair of arrivals whose slowness vectors match at the source."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ccTomo.base.arrays import AnyArray, ComplexArray, FloatArray, IntArray, take
+from ccTomo.base.compiled import compiled
+from ccTomo.base.errors import InputError
+from ccTomo.base.limits import check_memory
+from ccTomo.base.parallel import thread_map
+from ccTomo.base.progress import track
+from ccTomo.constituents.families import Budget, Family, families_of
+from ccTomo.constituents.features import feature_curve, parse_feature
+from ccTomo.constituents.picks import Picks, no_picks, picks_between
+from ccTomo.earth import sphere
+from ccTomo.earth.radial import Earth
+from ccTomo.earth.sites import Events, Stations
+from ccTomo.rays.amplitudes import complex_amplitudes
+from ccTomo.rays.arrivals import Arrivals, arrivals_of
+from ccTomo.rays.phases import Phase
+
+CODA_WINDOW_S = (10_000.0, 35_000.0)
+MAX_MISMATCH_S_DEG = 0.15
+# Pairs are counted in classes of amplitude, each this much wider in ln than the last.
+_CLASS_WIDTH = 0.005
+_CLASSES = 10_000
+_BYTES_PER_ROW = 500
+
+
+@dataclass(frozen=True)
+class CodaArrivals:
+    """One phase's arrivals in the coda window; `takeoff` is east and north slowness in s/deg."""
+
+    arrivals: Arrivals
+    takeoff: FloatArray
+    amplitude: ComplexArray
+    on_axis: AnyArray
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """The listed constituents, strongest first, and how many each family has in all."""
+
+    picks: Picks
+    families: tuple[Family, ...]
+    counts: IntArray
+
+
+class _Side(NamedTuple):
+    """Arrivals sorted by eastward slowness, as the matching loop takes them."""
+
+    east: FloatArray
+    north: FloatArray
+    on_axis: AnyArray
+    weakness: IntArray
+    row: IntArray
+
+
+def decompose(
+    earth: Earth,
+    feature: str,
+    events: Events,
+    stations: Stations,
+    *,
+    window_s: tuple[float, float] = CODA_WINDOW_S,
+    max_mismatch_s_deg: float = MAX_MISMATCH_S_DEG,
+    budget: Budget | None = None,
+    period_s: float = 25.0,
+    max_rows: int | None = None,
+) -> Picks:
+    """Return the constituents of a feature, strongest first, ready for `build_kernel`.
+
+    A constituent is a pair of arrivals in the window whose horizontal slowness vectors at the
+    source differ by at most `max_mismatch_s_deg`. `time_s` is its lag in the model, and `extra`
+    holds `time1_s`, `time2_s`, `mismatch_s_deg` and `amplitude` (1 for the strongest, at
+    `period_s`). With `max_rows`, only that many of the strongest are listed.
+    """
+    families = feature_families(earth, feature, window_s, budget or Budget(), period_s)
+    return list_constituents(
+        earth, families, events, stations, window_s, max_mismatch_s_deg, period_s, max_rows
+    ).picks
+
+
+def feature_families(
+    earth: Earth, feature: str, window_s: tuple[float, float], budget: Budget, period_s: float
+) -> tuple[Family, ...]:
+    """Return a feature's families, after checking the request."""
+    if not (0 <= window_s[0] < window_s[1] and period_s > 0):
+        raise InputError("window_s must be [start, end] after the origin, and period_s above 0.")
+    feature_curve(earth, feature)
+    return families_of(earth, parse_feature(feature), (window_s[0], window_s[1]), budget, period_s)
+
+
+def coda_arrivals(
+    earth: Earth,
+    phase: Phase,
+    source: FloatArray,
+    depth_km: float,
+    receivers: FloatArray,
+    window_s: tuple[float, float],
+    period_s: float,
+) -> CodaArrivals:
+    """Return the arrivals of a phase from one source that fall in the window."""
+    arrivals = arrivals_of(earth, phase, sphere.distance_deg(source, receivers), depth_km)
+    arrivals = take(arrivals, (arrivals.time_s >= window_s[0]) & (arrivals.time_s <= window_s[1]))
+    towards, on_axis = sphere.heading(source, receivers)
+    compass = towards @ np.transpose(sphere.east_north(source))
+    takeoff = compass[arrivals.index] * (arrivals.sense * arrivals.slowness_s_deg)[:, None]
+    amplitude = complex_amplitudes(earth, phase, arrivals, period_s)
+    return CodaArrivals(arrivals, takeoff, amplitude, on_axis[arrivals.index])
+
+
+def slowness_mismatch(first: CodaArrivals, second: CodaArrivals, rows: IntArray) -> FloatArray:
+    """Return how far pairs of arrivals (the two columns of `rows`) are from stationarity, in s/deg.
+
+    This is the gradient of their differential time with respect to source position. A receiver
+    on the source's axis is reached in every direction, so there only the sizes are compared.
+    """
+    one, two = first.takeoff[rows[:, 0]], second.takeoff[rows[:, 1]]
+    by_size = np.abs(np.linalg.norm(one, axis=1) - np.linalg.norm(two, axis=1))
+    on_axis = first.on_axis[rows[:, 0]] | second.on_axis[rows[:, 1]]
+    return np.where(on_axis, by_size, np.linalg.norm(one - two, axis=1))
+
+
+def matching_pairs(first: CodaArrivals, second: CodaArrivals, limit: float) -> IntArray:
+    """Return the rows of `first` and `second`, as two columns, that match within `limit`."""
+    one, two = _side(first, 1.0), _side(second, 1.0)
+    return _match(one, two, limit, np.zeros(2 * _CLASSES, dtype=np.int64), 2 * _CLASSES)
+
+
+def list_constituents(
+    earth: Earth,
+    families: tuple[Family, ...],
+    events: Events,
+    stations: Stations,
+    window_s: tuple[float, float],
+    limit: float,
+    period_s: float,
+    max_rows: int | None,
+) -> Decomposition:
+    """Count every match first, then build only the rows that are wanted."""
+    if not limit > 0 or (max_rows is not None and max_rows < 1):
+        raise InputError("max_mismatch_s_deg and max_rows must be above 0.")
+    sources, receivers = events.vectors, stations.vectors
+    scale = 1e3 * math.sqrt(families[0].amplitude) if families else 1.0
+    phases = list(dict.fromkeys(side for each in families for side in (each.first, each.second)))
+
+    def matches(
+        cut: int, label: str
+    ) -> Iterator[tuple[int, int, CodaArrivals, CodaArrivals, IntArray, IntArray]]:
+        for event in track(range(len(events)), label, len(events)):
+            source, depth = sources[event], float(events.depth_km[event])
+            coda = {
+                phase: coda_arrivals(earth, phase, source, depth, receivers, window_s, period_s)
+                for phase in phases
+            }
+            sides = {phase: _side(arrivals, scale) for phase, arrivals in coda.items()}
+            pairs = [(sides[family.first], sides[family.second], limit, cut) for family in families]
+            for at, (tally, rows) in enumerate(thread_map(_tally_and_rows, pairs)):
+                yield event, at, coda[families[at].first], coda[families[at].second], tally, rows
+
+    tallies = np.zeros((len(families), 2 * _CLASSES), dtype=np.int64)
+    for _, at, _, _, tally, _ in matches(-1, "Counting constituents"):
+        tallies[at] += tally
+    running = np.cumsum(tallies.sum(axis=0))
+    cut = min(int(np.searchsorted(running, max_rows or np.inf)), len(running) - 1)
+    check_memory(
+        float(running[cut]) * _BYTES_PER_ROW,
+        f"listing {running[cut]:,} constituents",
+        "Set max_rows, or use fewer stations or a smaller max_mismatch_s_deg.",
+    )
+    parts = [
+        {"event": np.full(len(rows), event), "family": np.full(len(rows), at)}
+        | _columns(first, second, rows)
+        for event, at, first, second, _, rows in matches(cut, "Listing constituents")
+    ]
+    picks = _as_picks(parts, families, events, stations, max_rows)
+    return Decomposition(picks, families, tallies.sum(axis=1))
+
+
+def _side(coda: CodaArrivals, scale: float) -> _Side:
+    row = np.argsort(np.where(coda.on_axis, np.inf, coda.takeoff[:, 0]))
+    weakness = -np.log(np.abs(coda.amplitude[row]) / scale + 1e-300) / _CLASS_WIDTH
+    east, north = np.ascontiguousarray(coda.takeoff[row].T)
+    return _Side(east, north, coda.on_axis[row], weakness.clip(0, _CLASSES - 1).astype(int), row)
+
+
+def _tally_and_rows(work: tuple[_Side, _Side, float, int]) -> tuple[IntArray, IntArray]:
+    one, two, limit, cut = work
+    tally = np.zeros(2 * _CLASSES, dtype=np.int64)
+    return tally, _match(one, two, float(limit), tally, cut)
+
+
+@compiled
+def _match(one: _Side, two: _Side, limit: float, tally: IntArray, cut: int) -> IntArray:
+    """Count matching pairs by weakness, and return those no weaker than `cut`."""
+    planar = len(two.east) - int(two.on_axis.sum())
+    strongest = two.weakness.min() if len(two.east) else 0
+    east, north, weakness = two.east, two.north, two.weakness
+    rows = np.empty((1024, 2), dtype=np.int64)
+    near = np.empty(len(east) + 1, dtype=np.int64)
+    count = 0
+    for i in range(len(one.east)):
+        x, y, own = one.east[i], one.north[i], one.weakness[i]
+        if 0 <= cut < own + strongest:
+            continue
+        found = 0
+        if not one.on_axis[i]:
+            low = np.searchsorted(east[:planar], x - limit)
+            for j in range(low, np.searchsorted(east[:planar], x + limit, side="right")):
+                near[found] = j
+                found += (east[j] - x) ** 2 + (north[j] - y) ** 2 <= limit * limit
+        for j in range(0 if one.on_axis[i] else planar, len(east)):
+            near[found] = j
+            found += abs(math.hypot(east[j], north[j]) - math.hypot(x, y)) <= limit
+        if cut >= 0 and count + found > len(rows):
+            rows = np.concatenate((rows, np.empty((len(rows) + found, 2), dtype=np.int64)))
+        for at in range(found):
+            j = near[at]
+            tally[own + weakness[j]] += 1
+            if own + weakness[j] <= cut:
+                rows[count, 0], rows[count, 1] = one.row[i], two.row[j]
+                count += 1
+    return rows[:count]
+
+
+def _columns(first: CodaArrivals, second: CodaArrivals, rows: IntArray) -> dict[str, AnyArray]:
+    columns: dict[str, AnyArray] = {
+        "mismatch": slowness_mismatch(first, second, rows),
+        "amplitude": np.abs(first.amplitude[rows[:, 0]] * second.amplitude[rows[:, 1]]),
+    }
+    for side, coda, row in zip("12", (first, second), rows.T, strict=True):
+        columns["station" + side] = coda.arrivals.index[row]
+        columns["time" + side] = coda.arrivals.time_s[row]
+        columns["slowness" + side] = coda.arrivals.slowness_s_deg[row]
+    return columns
+
+
+def _as_picks(
+    parts: list[dict[str, AnyArray]],
+    families: tuple[Family, ...],
+    events: Events,
+    stations: Stations,
+    max_rows: int | None,
+) -> Picks:
+    if not parts:
+        return no_picks()
+    order = np.argsort(-np.concatenate([part["amplitude"] for part in parts]), kind="stable")
+    rows = {key: np.concatenate([part[key] for part in parts])[order[:max_rows]] for key in parts[0]}
+    names = np.array([(each.first.name, each.second.name) for each in families], dtype="T")
+    return picks_between(
+        events,
+        stations,
+        (rows["event"], rows["station1"], rows["station2"]),
+        phase1=names[rows["family"], 0],
+        phase2=names[rows["family"], 1],
+        slowness1=rows["slowness1"],
+        slowness2=rows["slowness2"],
+        time_s=rows["time1"] - rows["time2"],
+        extra={
+            "time1_s": rows["time1"],
+            "time2_s": rows["time2"],
+            "mismatch_s_deg": rows["mismatch"],
+            "amplitude": rows["amplitude"] / rows["amplitude"].max(initial=1e-300),
+        },
+    )

@@ -1,0 +1,267 @@
+"""The table of measured times."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ccTomo.base.arrays import (
+    AnyArray,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    SparseMatrix,
+    TextArray,
+    as_floats,
+    as_text,
+    concatenate,
+    factorise,
+    require,
+    same_length,
+    take,
+)
+from ccTomo.base.errors import InputError, RowError
+from ccTomo.earth.sites import Events, Stations, check_depth, check_elevation, check_position
+from ccTomo.rays.bundle import RayRequests
+from ccTomo.rays.phases import parse_phase
+
+TEXT_COLUMNS = ("event", "station1", "station2", "phase1", "phase2")
+COLUMNS = (
+    *("event", "event_lat", "event_lon", "event_depth_km"),
+    *("station1", "lat1", "lon1", "station2", "lat2", "lon2"),
+    *("phase1", "phase2", "time_s", "sigma_s"),
+)
+OPTIONAL_COLUMNS = ("slowness1", "slowness2", "elevation1_km", "elevation2_km", "period_s")
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The rays behind picks made on stacks: `weights[pick, request]` is signed, as in a lag.
+
+    Where `against_synthetic` is set, the pick is the model's time plus a delay measured against a
+    synthetic correlogram. It needs no corrections, and it sees radial structure alone.
+    """
+
+    requests: RayRequests
+    weights: SparseMatrix
+    against_synthetic: BoolArray
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Picks:
+    """Times of `phase1` at station 1 less `phase2` at station 2, as a struct of arrays.
+
+    Arguments are the columns of the picks table, and a single value stands for every row.
+    Latitudes are geographic. An empty `phase2` makes the time an absolute one. `slowness1` and
+    `slowness2` (s/deg) choose the nearest of several arrivals; NaN chooses the steepest. Leave out
+    `time_s` for a geometry that only needs a kernel. `extra` holds any further columns.
+    """
+
+    event: TextArray
+    event_lat: FloatArray
+    event_lon: FloatArray
+    event_depth_km: FloatArray
+    station1: TextArray
+    lat1: FloatArray
+    lon1: FloatArray
+    station2: TextArray
+    lat2: FloatArray
+    lon2: FloatArray
+    phase1: TextArray
+    phase2: TextArray
+    time_s: FloatArray
+    sigma_s: FloatArray
+    slowness1: FloatArray
+    slowness2: FloatArray
+    elevation1_km: FloatArray
+    elevation2_km: FloatArray
+    period_s: FloatArray
+    extra: dict[str, AnyArray]
+    _stack: Stack | None
+
+    def __init__(
+        self,
+        *,
+        event_lat: ArrayLike,
+        event_lon: ArrayLike,
+        event_depth_km: ArrayLike,
+        lat1: ArrayLike,
+        lon1: ArrayLike,
+        phase1: ArrayLike,
+        lat2: ArrayLike = np.nan,
+        lon2: ArrayLike = np.nan,
+        phase2: ArrayLike = "",
+        time_s: ArrayLike = np.nan,
+        sigma_s: ArrayLike = 1.0,
+        event: ArrayLike = "",
+        station1: ArrayLike = "",
+        station2: ArrayLike = "",
+        slowness1: ArrayLike = np.nan,
+        slowness2: ArrayLike = np.nan,
+        elevation1_km: ArrayLike = np.nan,
+        elevation2_km: ArrayLike = np.nan,
+        period_s: ArrayLike = np.nan,
+        extra: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        given = locals()
+        columns: dict[str, AnyArray] = {
+            name: as_text(given[name]) if name in TEXT_COLUMNS else as_floats(given[name], name)
+            for name in (*COLUMNS, *OPTIONAL_COLUMNS)
+        }
+        carried = {name: np.asarray(values) for name, values in (extra or {}).items()}
+        if clash := sorted(columns.keys() & carried.keys()):
+            raise InputError(f"'{clash[0]}' is a column of its own. Take it out of extra.")
+        columns = same_length(columns | carried)
+        carried = {name: columns.pop(name) for name in carried}
+        vars(self).update(columns, extra=carried, _stack=None)
+        self._check()
+
+    def __len__(self) -> int:
+        return len(self.phase1)
+
+    def __repr__(self) -> str:
+        return f"Picks({len(self)} rows)"
+
+    def select(self, rows: ArrayLike) -> "Picks":
+        """Return some of the picks, chosen by a mask or by position."""
+        index = np.atleast_1d(np.arange(len(self))[np.asarray(rows)])
+        stack = self._stack
+        if stack is not None:
+            weights = stack.weights[index]
+            used = np.unique(weights.indices)
+            stack = Stack(take(stack.requests, used), weights[:, used], stack.against_synthetic[index])
+        return _assemble(
+            {name: column[index] for name, column in columns_of(self).items()},
+            {name: column[index] for name, column in self.extra.items()},
+            stack,
+        )
+
+    def with_times(self, time_s: ArrayLike, sigma_s: ArrayLike | None = None) -> "Picks":
+        """Return the same geometry with other times and, if given, other errors."""
+        sigma = self.sigma_s if sigma_s is None else sigma_s
+        changed: dict[str, Any] = columns_of(self) | {"time_s": time_s, "sigma_s": sigma}
+        return with_stack(Picks(**changed, extra=self.extra), self._stack)
+
+    def _check(self) -> None:
+        paired = self.phase2 != ""
+        check_position(self.event_lat, self.event_lon, "event_lat", "event_lon")
+        check_depth(self.event_depth_km, "event_depth_km")
+        check_position(self.lat1, self.lon1, "lat1", "lon1")
+        check_position(np.where(paired, self.lat2, 0), np.where(paired, self.lon2, 0), "lat2", "lon2")
+        require(~np.isinf(self.time_s), self.time_s, "time_s is {}. Give a time in seconds.")
+        usable = (self.sigma_s > 0) & np.isfinite(self.sigma_s)
+        require(usable, self.sigma_s, "sigma_s is {}. Give an error above 0, in seconds.")
+        usable = ~(self.period_s <= 0) & ~np.isinf(self.period_s)
+        require(usable, self.period_s, "period_s is {}. Give a period above 0, in seconds.")
+        for side in "12":
+            slowness = getattr(self, f"slowness{side}")
+            require(
+                ~(slowness < 0) & ~np.isinf(slowness),
+                slowness,
+                f"slowness{side} is {{}}. Give the ray parameter in s/deg, without a sign.",
+            )
+            check_elevation(getattr(self, f"elevation{side}_km"), f"elevation{side}_km")
+            names, codes = factorise(getattr(self, f"phase{side}"))
+            for code, name in enumerate(names):
+                try:
+                    if name or side == "1":
+                        parse_phase(name)
+                except InputError as error:
+                    raise RowError(int(np.argmax(codes == code)), f"phase{side} {error}") from None
+
+
+def picks_between(
+    events: Events, stations: Stations, rows: tuple[IntArray, IntArray, IntArray], **columns: Any
+) -> Picks:
+    """Return picks whose event, station 1 and station 2 are given as rows of those tables."""
+    event, one, two = rows
+    for side, row in (("1", one), ("2", two)):
+        columns[f"station{side}"] = stations.name[row]
+        columns[f"lat{side}"], columns[f"lon{side}"] = stations.lat[row], stations.lon[row]
+        columns[f"elevation{side}_km"] = stations.elevation_km[row]
+    return Picks(
+        event=events.name[event],
+        event_lat=events.lat[event],
+        event_lon=events.lon[event],
+        event_depth_km=events.depth_km[event],
+        **columns,
+    )
+
+
+def no_picks() -> Picks:
+    """Return a table with no rows."""
+    return Picks(event_lat=[], event_lon=[], event_depth_km=[], lat1=[], lon1=[], phase1=[])
+
+
+def columns_of(picks: Picks) -> dict[str, AnyArray]:
+    """Return the table's own columns by name, without `extra`."""
+    return {name: getattr(picks, name) for name in (*COLUMNS, *OPTIONAL_COLUMNS)}
+
+
+def is_stacked(picks: Picks) -> bool:
+    """Whether the picks carry their own ray weights."""
+    return picks._stack is not None
+
+
+def with_stack(picks: Picks, stack: Stack | None) -> Picks:
+    """Return the picks with these ray weights."""
+    return _assemble(columns_of(picks), picks.extra, stack)
+
+
+def stack_of(picks: Picks) -> Stack:
+    """Return the rays that the picks need and their weights: +1 and -1 for a single pair."""
+    if picks._stack is not None:
+        return picks._stack
+    sides = [
+        RayRequests(
+            picks.event_lat,
+            picks.event_lon,
+            picks.event_depth_km,
+            *(
+                getattr(picks, name.format(side))
+                for name in ("lat{}", "lon{}", "elevation{}_km", "phase{}", "slowness{}")
+            ),
+        )
+        for side in "12"
+    ]
+    paired = np.flatnonzero(picks.phase2 != "")
+    owner = np.append(np.arange(len(picks)), paired)
+    sign = np.repeat([1.0, -1.0], [len(picks), len(paired)])
+    weights = sparse.csr_array((sign, (owner, np.arange(len(owner)))), (len(picks), len(owner)))
+    requests = concatenate([sides[0], take(sides[1], paired)])
+    return Stack(requests, weights, np.zeros(len(picks), dtype=bool))
+
+
+def join_picks(tables: Sequence[Picks]) -> Picks:
+    """Return several tables as one. A column that a table lacks is left empty in its rows."""
+    tables = [table for table in tables if len(table)] or [no_picks()]
+    if len(tables) == 1:
+        return tables[0]
+    extra = {}
+    for name in dict.fromkeys(name for table in tables for name in table.extra):
+        numeric = all(table.extra[name].dtype.kind in "fiub" for table in tables if name in table.extra)
+        parts = [
+            table.extra.get(name, np.full(len(table), np.nan if numeric else "")) for table in tables
+        ]
+        extra[name] = np.concatenate(parts if numeric else [as_text(part) for part in parts])
+    stack = None
+    if any(map(is_stacked, tables)):
+        stacks = [stack_of(table) for table in tables]
+        stack = Stack(
+            concatenate([each.requests for each in stacks]),
+            sparse.csr_array(sparse.block_diag([each.weights for each in stacks], format="csr")),
+            np.concatenate([each.against_synthetic for each in stacks]),
+        )
+    names = columns_of(tables[0])
+    columns = {name: np.concatenate([getattr(table, name) for table in tables]) for name in names}
+    return _assemble(columns, extra, stack)
+
+
+def _assemble(columns: dict[str, AnyArray], extra: dict[str, AnyArray], stack: Stack | None) -> Picks:
+    """Make a table from columns that have been checked already."""
+    picks = object.__new__(Picks)
+    vars(picks).update(columns, extra=extra, _stack=stack)
+    return picks
