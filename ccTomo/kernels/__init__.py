@@ -1,0 +1,1 @@
+"""Bases, and the integration of rays over them."""

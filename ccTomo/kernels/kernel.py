@@ -1,0 +1,177 @@
+"""The kernel G = A R: R has a row per distinct ray, and A combines rays into picks."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from ccTomo.base.arrays import BoolArray, FloatArray, Operator, SparseMatrix, chunks, take
+from ccTomo.base.errors import InputError, first_few
+from ccTomo.base.limits import check_memory
+from ccTomo.base.parallel import thread_map
+from ccTomo.constituents.picks import Picks, stack_of
+from ccTomo.earth.radial import Earth
+from ccTomo.kernels.blocks import Basis, Block, column_slices
+from ccTomo.kernels.harmonics import Harmonics, recurrence
+from ccTomo.kernels.products import multiply, stack_rows
+from ccTomo.kernels.ray_rows import harmonic_rows, voxel_rows
+from ccTomo.kernels.voxels import bands_of
+from ccTomo.rays.bundle import Rays, trace
+from ccTomo.rays.layers import segments_of
+from ccTomo.rays.paths import LENGTH, TIME, Tracer, batch_of, make_tracer
+
+_RAYS_PER_TASK = 256
+
+
+@dataclass(frozen=True)
+class TracedPicks:
+    """Picks that have rays, those rays, and A. `kept` marks them among the picks given."""
+
+    earth: Earth
+    picks: Picks
+    kept: BoolArray
+    rays: Rays
+    weights: SparseMatrix
+
+    @property
+    def predicted_s(self) -> FloatArray:
+        """Times in the spherical model, before any correction."""
+        return np.asarray(self.weights @ self.rays.time_s)
+
+
+class Kernel:
+    """The sensitivity of picks to slowness: delay = G @ (fractional slowness change).
+
+    An entry is the time that ray 1 spends in a cell less the time that ray 2 does. There is one
+    row for each of `picks`, which lacks any pick with no ray in the model; `kept` marks the rest
+    among the picks given. The columns of several blocks stand side by side, in order.
+    """
+
+    def __init__(
+        self, traced: TracedPicks, blocks: tuple[Block, ...], ray_rows: list[SparseMatrix]
+    ) -> None:
+        self.picks = traced.picks
+        self.kept = traced.kept
+        self.predicted_s = traced.predicted_s
+        self.blocks = blocks
+        self.shape = (len(traced.picks), sum(block.basis.size for block in blocks))
+        self._traced = traced
+        self._ray_rows = ray_rows
+
+    def __repr__(self) -> str:
+        return f"Kernel({self.shape[0]} picks by {self.shape[1]} unknowns)"
+
+    @cached_property
+    def operator(self) -> Operator:
+        """G as a SciPy LinearOperator, which applies R and A in turn."""
+        weights, columns = self._traced.weights, column_slices(self.blocks)
+
+        def forward(model: FloatArray) -> FloatArray:
+            parts = zip(self._ray_rows, columns, strict=True)
+            return multiply(weights, np.asarray(sum(multiply(r, model[own]) for r, own in parts)))
+
+        def adjoint(data: FloatArray) -> FloatArray:
+            by_ray = multiply(weights, data, transpose=True)
+            return np.concatenate([multiply(r, by_ray, transpose=True) for r in self._ray_rows])
+
+        return LinearOperator(self.shape, forward, adjoint, forward, float, adjoint)
+
+    def factors(self) -> tuple[SparseMatrix, SparseMatrix]:
+        """Return the sparse matrices A (picks by rays) and R (rays by unknowns)."""
+        rows = sparse.hstack(self._ray_rows, format="csr")
+        return self._traced.weights.copy(), sparse.csr_array(rows)
+
+    def matrix(self) -> SparseMatrix:
+        """Return G as a SciPy sparse array."""
+        weights, rows = self.factors()
+        entries = min(np.diff(rows.indptr)[weights.indices].sum(), self.shape[0] * self.shape[1])
+        check_memory(12.0 * entries, "G as a matrix", "Use kernel.operator or kernel.factors().")
+        product = weights @ rows
+        product.sort_indices()
+        return product
+
+
+def build_kernel(
+    earth: Earth,
+    picks: Picks,
+    grid: Basis | Sequence[Block],
+    wave: str = "P",
+    *,
+    unit: str = "s",
+) -> Kernel:
+    """Return the kernel of `picks` on a basis for one `wave`, or on several blocks at once.
+
+    With `unit="km"` the entries are path lengths, for absolute slowness changes in s/km. Picks
+    with no ray in the model are left out with a warning; see `Kernel.kept`.
+    """
+    if unit not in ("s", "km"):
+        raise InputError(f"unit is '{unit}'. Use 's' for times or 'km' for path lengths.")
+    blocks = tuple(grid) if isinstance(grid, Sequence) else (Block(grid, wave),)
+    if not blocks or not all(isinstance(block, Block) for block in blocks):
+        raise InputError("grid is a Voxels, a Harmonics, or a list of Block.")
+    traced = trace_picks(earth, picks)
+    if not traced.kept.all():
+        warnings.warn(describe_missing(picks, traced), stacklevel=2)
+    return integrate(traced, blocks, unit)
+
+
+def trace_picks(earth: Earth, picks: Picks) -> TracedPicks:
+    """Find the rays of all picks, and leave out the picks that lack one."""
+    stack = stack_of(picks)
+    rays, shares = trace(earth, stack.requests)
+    kept = abs(stack.weights) @ (np.diff(shares.indptr) == 0) == 0
+    weights = stack.weights[np.flatnonzero(kept)] @ shares
+    used = np.unique(weights.indices)
+    picks = picks if kept.all() else picks.select(kept)
+    return TracedPicks(earth, picks, kept, take(rays, used), sparse.csr_array(weights[:, used]))
+
+
+def describe_missing(picks: Picks, traced: TracedPicks) -> str:
+    """Return a sentence that counts and names the picks with no ray."""
+    rows = np.flatnonzero(~traced.kept)
+    names = [
+        f"{picks.phase1[row]}-{picks.phase2[row]}".rstrip("-")
+        + f" of {picks.event[row]} at {picks.station1[row]}" * bool(picks.event[row])
+        + f" (pick {row + 1})"
+        for row in rows[:5]
+    ]
+    return (
+        f"{len(rows)} of {len(picks)} picks have no ray in {traced.earth.name} and are left out: "
+        f"{first_few(names + [''] * (len(rows) - len(names)))}."
+    )
+
+
+def integrate(traced: TracedPicks, blocks: tuple[Block, ...], unit: str = "s") -> Kernel:
+    """Return the kernel of traced picks."""
+    rays = traced.rays
+    tasks = [take(rays, rows) for rows in chunks(len(rays), _RAYS_PER_TASK)]
+    ray_rows = []
+    for block in blocks:
+        step_deg = 2.0
+        if isinstance(block.basis, Harmonics):
+            step_deg = min(step_deg, 15 / (block.basis.degree + 1))
+        radii, segments = block.basis.radii_km, segments_of(block.wave)
+        tracer = make_tracer(traced.earth, rays.phases, radii, segments, step_deg=step_deg)
+        work = partial(_rows, tracer, block, TIME if unit == "s" else LENGTH)
+        if len(tasks) > 16:
+            sample = work(take(rays, np.linspace(0, len(rays) - 1, 16).astype(int)))
+            check_memory(12 * sample.nnz / 16 * len(rays), "the kernel", "Use a coarser basis.")
+        parts = list(thread_map(work, tasks, "Integrating rays"))
+        ray_rows.append(stack_rows(parts, block.basis.size))
+    return Kernel(traced, blocks, ray_rows)
+
+
+def _rows(tracer: Tracer, block: Block, column: int, rays: Rays) -> SparseMatrix:
+    basis, batch = block.basis, batch_of(rays)
+    if isinstance(basis, Harmonics):
+        factors = recurrence(basis.degree)
+        dense = harmonic_rows(tracer, batch, basis.radii_km, factors, column, block.cos_power)
+        return sparse.csr_array(dense)
+    values, columns, starts = voxel_rows(
+        tracer, batch, basis.radii_km, bands_of(basis), column, block.cos_power
+    )
+    return sparse.csr_array((values, columns, starts.astype(np.int32)), (len(rays), basis.size))

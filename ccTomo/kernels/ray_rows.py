@@ -1,0 +1,237 @@
+"""Rows of R in ray theory: the time that each ray spends in each cell or harmonic."""
+
+import math
+
+import numpy as np
+
+from ccTomo.base.arrays import FloatArray, IntArray
+from ccTomo.base.compiled import compiled
+from ccTomo.kernels.harmonics import add_harmonics
+from ccTomo.kernels.voxels import Bands, band_at, cell_in_band
+from ccTomo.rays.arrivals import TURN
+from ccTomo.rays.paths import (
+    ANGLE0,
+    ANGLE1,
+    R0,
+    R1,
+    Batch,
+    Tracer,
+    new_workspace,
+    trace_pieces,
+)
+
+
+@compiled
+def voxel_rows(
+    tracer: Tracer, batch: Batch, radii: FloatArray, bands: Bands, column: int, cos_power: int
+) -> tuple[FloatArray, IntArray, IntArray]:
+    """Return CSR arrays of the pieces' `column` summed by cell.
+
+    A ray stays over one great circle, so the cell edges that it meets are found once, as angles,
+    and every lap of the ray walks along that list.
+    """
+    lateral = len(bands.lon) - len(bands.sin_lat) + 1
+    row = np.zeros(lateral * (len(radii) - 1))
+    touched = np.empty(len(row) + 1, dtype=np.int32)
+    ends = np.empty(2 * len(bands.sin_lat) + 4 * len(bands.lon) + 16)
+    cells = np.empty(len(ends), dtype=np.int64)
+    values, columns = np.empty(1 << 16), np.empty(1 << 16, dtype=np.int32)
+    starts = np.zeros(len(batch.p) + 1, dtype=np.int64)
+    nodes, pieces = new_workspace(tracer)
+    for ray in range(len(batch.p)):
+        pieces, count = trace_pieces(tracer, batch, ray, nodes, pieces)
+        weigh_by_direction(pieces, count, batch, ray, column, cos_power)
+        arcs = _cut_circle(bands, batch.source[ray], batch.heading[ray], ends, cells)
+        filled = shell = arc = 0
+        lap = reached = -1.0
+        for piece in range(count):
+            amount = pieces[piece, column]
+            if not amount > 0:
+                continue
+            shell = step_to_shell(radii, shell, (pieces[piece, R0] + pieces[piece, R1]) / 2)
+            here, stop = pieces[piece, ANGLE0], pieces[piece, ANGLE1]
+            if abs(here - reached) > 1e-9:
+                lap = TURN * math.floor(here / TURN)
+                arc = min(np.searchsorted(ends[:arcs], here - lap, side="right"), arcs - 1)
+            reached, left = stop, amount
+            while True:
+                edge = ends[arc] + lap
+                last = edge >= stop
+                part = left if last or edge <= here else left * (edge - here) / (stop - here)
+                if cells[arc] >= 0 and (last or edge > here) and part > 0:
+                    cell = shell * lateral + cells[arc]
+                    touched[filled] = cell
+                    filled += row[cell] == 0
+                    row[cell] += part
+                if last:
+                    break
+                if edge > here:
+                    here, left = edge, left - part
+                arc += 1
+                if arc == arcs:
+                    arc, lap = 0, lap + TURN
+        values, columns = store_row(row, touched, filled, values, columns, starts, ray)
+    return values[: starts[-1]].copy(), columns[: starts[-1]].copy(), starts
+
+
+@compiled
+def harmonic_rows(
+    tracer: Tracer, batch: Batch, radii: FloatArray, factors: FloatArray, column: int, cos_power: int
+) -> FloatArray:
+    """Return dense rows of the pieces' `column` times each harmonic.
+
+    Along a great circle a harmonic of degree L is a Fourier series of order L. So each shell's
+    time is reduced to weights on 2 L + 1 points, and the harmonics are computed only there.
+    """
+    degree, shells = len(factors) - 1, len(radii) - 1
+    rows = np.zeros((len(batch.p), shells * len(factors) ** 2))
+    moments = np.empty((shells, degree + 1), dtype=np.complex128)
+    points = 2 * degree + 1
+    nodes, pieces = new_workspace(tracer)
+    for ray in range(len(batch.p)):
+        pieces, count = trace_pieces(tracer, batch, ray, nodes, pieces)
+        weigh_by_direction(pieces, count, batch, ray, column, cos_power)
+        moments.fill(0)
+        shell = 0
+        for piece in range(count):
+            shell = step_to_shell(radii, shell, (pieces[piece, R0] + pieces[piece, R1]) / 2)
+            angle = (pieces[piece, ANGLE0] + pieces[piece, ANGLE1]) / 2
+            term, turn = complex(pieces[piece, column]), complex(math.cos(angle), math.sin(angle))
+            for order in range(degree + 1):
+                moments[shell, order] += term
+                term *= turn
+        for point in range(points):
+            cos, sin = math.cos(TURN * point / points), math.sin(TURN * point / points)
+            x, y, z = in_plane(batch, ray, cos, sin)
+            for shell in range(shells):
+                series = 0j
+                for order in range(degree, 0, -1):
+                    series = (series + moments[shell, order]) * complex(cos, -sin)
+                weight = (moments[shell, 0].real + 2 * series.real) / points
+                add_harmonics(factors, x, y, z, weight, rows[ray], shell * len(factors) ** 2)
+    return rows
+
+
+@compiled
+def in_plane(batch: Batch, ray: int, outward: float, ahead: float) -> tuple[float, float, float]:
+    """Return the vector with these parts along a ray's source and its heading."""
+    return (
+        outward * batch.source[ray, 0] + ahead * batch.heading[ray, 0],
+        outward * batch.source[ray, 1] + ahead * batch.heading[ray, 1],
+        outward * batch.source[ray, 2] + ahead * batch.heading[ray, 2],
+    )
+
+
+@compiled
+def chord(pieces: FloatArray, piece: int) -> tuple[float, float, float, float]:
+    """Return the middle of a piece and its unit direction, in the ray's plane."""
+    r0, r1, a0, a1 = pieces[piece, R0], pieces[piece, R1], pieces[piece, ANGLE0], pieces[piece, ANGLE1]
+    x0, y0, x1, y1 = r0 * math.cos(a0), r0 * math.sin(a0), r1 * math.cos(a1), r1 * math.sin(a1)
+    length = max(math.hypot(x1 - x0, y1 - y0), 1e-30)
+    return (x0 + x1) / 2, (y0 + y1) / 2, (x1 - x0) / length, (y1 - y0) / length
+
+
+@compiled
+def weigh_by_direction(
+    pieces: FloatArray, count: int, batch: Batch, ray: int, column: int, cos_power: int
+) -> None:
+    """Multiply a column by a power of the cosine between each piece and the spin axis."""
+    for piece in range(count if cos_power else 0):
+        _, _, outward, ahead = chord(pieces, piece)
+        pieces[piece, column] *= in_plane(batch, ray, outward, ahead)[2] ** cos_power
+
+
+@compiled
+def step_to_shell(radii: FloatArray, shell: int, radius: float) -> int:
+    """Return the shell at a radius, searching from the shell of the piece before."""
+    while shell > 0 and radius < radii[shell]:
+        shell -= 1
+    while shell < len(radii) - 2 and radius > radii[shell + 1]:
+        shell += 1
+    return shell
+
+
+@compiled
+def store_row(
+    row: FloatArray,
+    touched: IntArray,
+    filled: int,
+    values: FloatArray,
+    columns: IntArray,
+    starts: IntArray,
+    ray: int,
+) -> tuple[FloatArray, IntArray]:
+    """Move the touched cells of a dense row to the end of growing CSR arrays."""
+    start = starts[ray]
+    if start + filled > len(values):
+        values = np.concatenate((values, np.empty(len(values) + filled)))
+        columns = np.concatenate((columns, np.empty(len(columns) + filled, dtype=np.int32)))
+    for at in range(filled):
+        columns[start + at], values[start + at] = touched[at], row[touched[at]]
+        row[touched[at]] = 0
+    starts[ray + 1] = start + filled
+    return values, columns
+
+
+@compiled
+def _cut_circle(
+    bands: Bands, source: FloatArray, heading: FloatArray, ends: FloatArray, cells: IntArray
+) -> int:
+    """Write the angle at which each arc of a great circle leaves its cell; return their count."""
+    height, summit = math.hypot(source[2], heading[2]), math.atan2(heading[2], source[2])
+    cuts = np.empty(2 * len(bands.sin_lat) + 7)
+    # Quarters keep each stretch from meeting a meridian twice; the summits cover the poles.
+    for quarter in range(5):
+        cuts[quarter] = quarter * TURN / 4
+    cuts[5], cuts[6] = summit % TURN, (summit + math.pi) % TURN
+    count = 7
+    for z in bands.sin_lat:
+        if abs(z) < height:
+            half = math.acos(z / height)
+            cuts[count], cuts[count + 1] = (summit - half) % TURN, (summit + half) % TURN
+            count += 2
+    _sort(cuts, 0, count)
+
+    arcs = 0
+    x1, y1 = source[0], source[1]
+    for cut in range(count - 1):
+        begin, end = cuts[cut], cuts[cut + 1]
+        if end - begin < 1e-12:
+            continue
+        x0, y0 = x1, y1
+        cos, sin = math.cos(end), math.sin(end)
+        x1, y1 = source[0] * cos + heading[0] * sin, source[1] * cos + heading[1] * sin
+        band = band_at(bands, height * math.cos((begin + end) / 2 - summit))
+        first = arcs
+        for at in range(bands.start[band], bands.start[band + 1] if band >= 0 else 0):
+            c, s = bands.cos_lon[at], bands.sin_lon[at]
+            before, after = y0 * c - x0 * s, y1 * c - x1 * s
+            if before * after < 0 and band >= 0 and arcs < len(ends) - count:
+                share = before / (before - after)
+                if (x0 + share * (x1 - x0)) * c + (y0 + share * (y1 - y0)) * s > 0:
+                    span = end - begin
+                    ends[arcs] = begin + math.atan2(
+                        share * math.sin(span), 1 - share + share * math.cos(span)
+                    )
+                    arcs += 1
+        _sort(ends, first, arcs)
+        ends[arcs] = end
+        arcs += 1
+        for arc in range(first, arcs):
+            middle = (ends[arc] + (ends[arc - 1] if arc > first else begin)) / 2
+            cos, sin = math.cos(middle), math.sin(middle)
+            x, y = source[0] * cos + heading[0] * sin, source[1] * cos + heading[1] * sin
+            cells[arc] = cell_in_band(bands, band, x, y)
+    ends[arcs - 1] = TURN
+    return arcs
+
+
+@compiled
+def _sort(values: FloatArray, first: int, last: int) -> None:
+    """Sort a short stretch in place. Numba's own sort takes seconds to compile."""
+    for at in range(first + 1, last):
+        value, place = values[at], at
+        while place > first and values[place - 1] > value:
+            values[place] = values[place - 1]
+            place -= 1
+        values[place] = value
