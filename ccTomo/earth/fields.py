@@ -1,0 +1,125 @@
+"""3-D changes of wave speed, as functions of position: targets for tests, and published models."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ccTomo.base.arrays import FloatArray
+from ccTomo.base.errors import InputError
+from ccTomo.earth import sphere
+
+
+@dataclass(frozen=True)
+class Field:
+    """A change of one wave's speed, in percent, between the first and last of `radii_km`.
+
+    `velocity_percent(lat, lon, radius_km)` takes arrays, with geocentric latitudes. List any radii
+    at which it jumps in `radii_km` too. With a `cos_power` of 2 or 4, the change is multiplied by
+    that power of the cosine between the ray and the spin axis. Fields that overlap add up.
+    """
+
+    velocity_percent: Callable[[FloatArray, FloatArray, FloatArray], FloatArray]
+    radii_km: Sequence[float]
+    wave: str = "P"
+    cos_power: int = 0
+
+    def __post_init__(self) -> None:
+        if self.wave not in ("P", "S") or len(self.radii_km) < 2 or min(np.diff(self.radii_km)) <= 0:
+            raise InputError("a field needs wave 'P' or 'S', and two or more rising radii_km.")
+
+
+def direction_weight(cos_power: int, cos_zeta: FloatArray | None) -> FloatArray | float:
+    """Return a power of cos(zeta), or its mean over all directions for None."""
+    return 1 / (cos_power + 1) if cos_zeta is None else cos_zeta**cos_power
+
+
+def total_percent(
+    fields: Sequence[Field],
+    wave: str,
+    points: tuple[FloatArray, FloatArray, FloatArray],
+    cos_zeta: FloatArray | None = None,
+) -> FloatArray:
+    """Return the summed speed change of one wave at (lat, lon, radius_km); 0 outside all fields."""
+    lat, lon, radius = points
+    total = np.zeros(len(radius))
+    for field in fields:
+        inside = (radius > field.radii_km[0]) & (radius <= field.radii_km[-1])
+        if field.wave == wave and inside.any():
+            weight = direction_weight(field.cos_power, None if cos_zeta is None else cos_zeta[inside])
+            total[inside] += weight * field.velocity_percent(lat[inside], lon[inside], radius[inside])
+    if not (total > -100).all():
+        raise InputError("a 3-D model gives a speed change that is not a number above -100%.")
+    return total
+
+
+def slowness_change(velocity_percent: FloatArray) -> FloatArray:
+    """Return the fractional slowness change of a speed change in percent, exactly."""
+    return -velocity_percent / (100 + velocity_percent)
+
+
+def speed_percent(slowness: FloatArray) -> FloatArray:
+    """Return the speed change in percent of a fractional slowness change, exactly."""
+    return -100 * slowness / (1 + slowness)
+
+
+def uniform(radii_km: tuple[float, float], percent: float, wave: str, cos_power: int = 0) -> Field:
+    """Return the same change everywhere between two radii."""
+    return Field(partial(_uniform, percent), radii_km, wave, cos_power)
+
+
+def checkerboard(
+    radii_km: tuple[float, float], percent: float, wave: str, cell_deg: float, shells: int
+) -> Field:
+    """Return changes of alternating sign, in cells counted from 90 S, 180 W and the base."""
+    edges = np.linspace(*radii_km, shells + 1)
+    return Field(partial(_checkerboard, percent, cell_deg, edges), edges.tolist(), wave)
+
+
+def spike(
+    radii_km: tuple[float, float], percent: float, wave: str, centre_km: FloatArray, width_km: float
+) -> Field:
+    """Return a Gaussian anomaly whose standard deviation is `width_km`."""
+    return Field(partial(_spike, percent, centre_km, width_km), radii_km, wave)
+
+
+def boxes(rows: FloatArray, wave: str) -> Field:
+    """Return a sum of boxes. A row is two radii, two latitudes, two longitudes and a percentage."""
+    return Field(partial(_boxes, rows), np.unique(rows[:, :2]).tolist(), wave)
+
+
+def _uniform(percent: float, lat: FloatArray, lon: FloatArray, radius: FloatArray) -> FloatArray:
+    return np.full(len(radius), percent)
+
+
+def _checkerboard(
+    percent: float,
+    cell_deg: float,
+    edges: FloatArray,
+    lat: FloatArray,
+    lon: FloatArray,
+    radius: FloatArray,
+) -> FloatArray:
+    steps = (lat + 90) // cell_deg + (lon + 180) % 360 // cell_deg + np.searchsorted(edges, radius)
+    return np.where(steps % 2 == 1, percent, -percent)
+
+
+def _spike(
+    percent: float,
+    centre_km: FloatArray,
+    width_km: float,
+    lat: FloatArray,
+    lon: FloatArray,
+    radius: FloatArray,
+) -> FloatArray:
+    offset = sphere.unit_vectors(lat, lon) * radius[:, None] - centre_km
+    return np.asarray(percent * np.exp(-np.sum(offset**2, axis=1) / (2 * width_km**2)))
+
+
+def _boxes(rows: FloatArray, lat: FloatArray, lon: FloatArray, radius: FloatArray) -> FloatArray:
+    total = np.zeros(len(radius))
+    for low, high, south, north, west, east, percent in rows:
+        in_band = (lat >= south) & ((lat < north) | (north == 90))
+        total += percent * ((radius > low) & (radius <= high) & in_band & ((lon - west) % 360 < east - west))
+    return total
