@@ -175,3 +175,16 @@ def _rows(tracer: Tracer, block: Block, column: int, rays: Rays) -> SparseMatrix
         tracer, batch, basis.radii_km, bands_of(basis), column, block.cos_power
     )
     return sparse.csr_array((values, columns, starts.astype(np.int32)), (len(rays), basis.size))
+
+
+def entry_count(kernel: Kernel) -> int:
+    """Return how many entries one product with the kernel touches."""
+    return int(kernel._traced.weights.nnz + sum(rows.nnz for rows in kernel._ray_rows))
+
+
+def coverage(kernel: Kernel, block: Block) -> FloatArray:
+    """Return the time in s that the picks' rays spend in each cell of a block, without signs."""
+    if block not in kernel.blocks:
+        kernel = integrate(kernel._traced, (block,))
+    uses = np.asarray(abs(kernel._traced.weights).sum(axis=0))
+    return multiply(kernel._ray_rows[kernel.blocks.index(block)], uses, transpose=True).clip(0)

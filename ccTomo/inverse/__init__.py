@@ -1,0 +1,1 @@
+"""Priors, the solver, appraisal and recovery tests."""

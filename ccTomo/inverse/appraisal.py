@@ -1,0 +1,168 @@
+"""Errors and resolution of a solution: exact for small problems, probed for large ones."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccTomo.base.arrays import FloatArray, IntArray, Operator, SparseMatrix, chunks
+from ccTomo.base.errors import InputError
+from ccTomo.base.progress import track
+from ccTomo.inverse.solver import Problem, Solution, Solver, damped_solve
+from ccTomo.inverse.spectrum import (
+    COLUMNS_AT_ONCE,
+    EXACT_SIZE,
+    Spectrum,
+    spectrum_of,
+    unit_columns,
+)
+
+_PROBE_TOLERANCE = 0.02
+_MOST_PROBE_ITERATIONS = 3000
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Standard deviations of many readings of a model, and the covariance of a few."""
+
+    std: FloatArray
+    covariance: FloatArray
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """The readings' spread after and before the data, and the resolution matrix's diagonal."""
+
+    posterior: Spread
+    prior: Spread
+    resolution: FloatArray
+    spectrum: Spectrum
+    exact: bool
+    trouble: str
+
+
+def appraise(
+    problem: Problem, solution: Solution, many: SparseMatrix, few: FloatArray, probes: int
+) -> Appraisal:
+    """Return the errors of the readings `many @ model` and `few @ model`; 0 probes means exact.
+
+    The error is that of the estimate for a truth drawn from the prior. The noise is never taken
+    to be smaller than stated, even if the picks fit better than that.
+    """
+    size = problem.prior.shape[1]
+    system = problem.system(solution.pick_weights)
+    noise, prior, weight = max(solution.noise_scale, 1.0), solution.prior_scale, solution.weight
+    spectrum = solution.spectrum
+    resolution = np.zeros(problem.prior.shape[0])
+    weighted = problem.noise.whitening(solution.pick_weights) @ problem.kernel
+    troubles = []
+
+    def exact_columns(vectors: FloatArray) -> Iterator[FloatArray]:
+        values = spectrum.values
+        spread = np.sqrt(prior**2 * weight**4 + noise**2 * values) / (values + weight**2)
+        seen = np.flatnonzero(values > 1e-5 * weight**2)
+        for rows in track(parts := chunks(len(seen), COLUMNS_AT_ONCE), "Resolution", len(parts)):
+            patterns = problem.prior @ vectors[:, seen[rows]]
+            back = weighted.rmatmat(weighted.matmat(patterns))
+            resolution[:] += (patterns * back) @ (1 / (values[seen[rows]] + weight**2))
+        for columns in chunks(size, 4 * COLUMNS_AT_ONCE):
+            yield prior * unit_columns(size, columns) + vectors @ ((spread - prior) * vectors[columns]).T
+
+    def probed_columns() -> Iterator[FloatArray]:
+        random = np.random.default_rng(0)
+        for part in track(parts := chunks(probes, COLUMNS_AT_ONCE), "Probing errors", len(parts)):
+            width = part.stop - part.start
+            truth = random.choice([-1.0, 1.0], (size, width))
+            pushed = system.rmatmat(random.choice([-1.0, 1.0], (system.shape[0], width)))
+            # The same solve gives the error of a noisy recovery and, from its part that the prior
+            # causes, a probe of the resolution matrix.
+            from_prior, done = _solve_columns(system, spectrum, weight, truth)
+            from_noise, also_done = _solve_columns(system, spectrum, weight, pushed)
+            troubles.append(not (done and also_done))
+            back = weighted.rmatmat(system.matmat(from_prior))
+            resolution[:] += np.sum((problem.prior @ truth) * back, axis=1) / probes
+            yield np.hstack([prior * weight**2 * from_prior, noise * from_noise]) / np.sqrt(probes)
+
+    if probes:
+        columns = probed_columns()
+    else:
+        if (solution.pick_weights < 1).any():
+            spectrum = spectrum_of(system)
+        if spectrum.vectors is None:
+            raise InputError(
+                f"exact errors are limited to {EXACT_SIZE} patterns or picks, and this has "
+                f'{size} patterns. Set method = "probed" in [errors].'
+            )
+        columns = exact_columns(spectrum.vectors)
+    posterior = _spread(problem.prior, columns, many, few)
+    trouble = "The probes did not converge, so the errors are too small." * any(troubles)
+    before = _spread(problem.prior, _prior_columns(size, prior), many, few)
+    return Appraisal(posterior, before, resolution, spectrum, not probes, trouble)
+
+
+def point_spread(problem: Problem, solution: Solution, solver: Solver, spike: FloatArray) -> FloatArray:
+    """Return the model that the solver recovers from noise-free data of the model `spike`."""
+    test = Problem(problem.kernel, problem.prior, problem.noise, problem.kernel @ spike)
+    return _solve_again(test, solution, solver, solution.pick_weights, 0 * solution.latent)
+
+
+def jackknife(
+    problem: Problem, solution: Solution, solver: Solver, group: IntArray
+) -> Iterator[FloatArray]:
+    """Yield the model without each group of picks in turn, with the weights held fixed."""
+    labels = np.unique(group)
+    for label in track(labels, "Jackknife", len(labels)):
+        weights = solution.pick_weights * (group != label)
+        yield _solve_again(problem, solution, solver, weights, solution.latent)
+
+
+def _solve_again(
+    problem: Problem, solution: Solution, solver: Solver, weights: FloatArray, start: FloatArray
+) -> FloatArray:
+    latent = damped_solve(problem, weights, solution.weight, solution.spectrum, solver, start)[0]
+    return np.asarray(problem.prior @ latent)
+
+
+def _prior_columns(size: int, scale: float) -> Iterator[FloatArray]:
+    if size > 2 * EXACT_SIZE:
+        random = np.random.default_rng(0)
+        for _ in range(8):
+            yield scale * random.choice([-1.0, 1.0], (size, 64)) / np.sqrt(8 * 64)
+    else:
+        yield from (scale * unit_columns(size, part) for part in chunks(size, 4 * COLUMNS_AT_ONCE))
+
+
+def _spread(prior: Operator, columns: Iterator[FloatArray], many: SparseMatrix, few: FloatArray) -> Spread:
+    """Return the spread of readings, given the columns of a factor of z's covariance."""
+    variance, covariance = np.zeros(many.shape[0]), np.zeros((len(few), len(few)))
+    for latent in columns:
+        models = prior @ latent
+        readings, patterns = many @ models, few @ models
+        variance += np.einsum("ij,ij->i", readings, readings)
+        covariance += patterns @ patterns.T
+    return Spread(np.sqrt(variance), covariance)
+
+
+def _solve_columns(
+    system: Operator, spectrum: Spectrum, weight: float, right: FloatArray
+) -> tuple[FloatArray, bool]:
+    """Solve (B'B + weight²) x = right for all columns at once, by conjugate gradients.
+
+    SciPy's solvers take one column at a time, and a block of 64 costs about six of those.
+    """
+    answer, residual = np.zeros_like(right), right.copy()
+    direction = spectrum.power(weight, -1, residual)
+    energy = np.sum(residual * direction, axis=0)
+    gained = np.zeros(right.shape[1])
+    for _ in range(_MOST_PROBE_ITERATIONS):
+        image = system.rmatmat(system.matmat(direction)) + weight**2 * direction
+        step = energy / np.sum(direction * image, axis=0).clip(1e-300)
+        answer += step * direction
+        residual -= step * image
+        gained += step * energy
+        scaled = spectrum.power(weight, -1, residual)
+        previous, energy = energy, np.sum(residual * scaled, axis=0)
+        if (energy <= _PROBE_TOLERANCE**2 * gained).all():
+            return answer, True
+        direction = scaled + energy / previous.clip(1e-300) * direction
+    return answer, False

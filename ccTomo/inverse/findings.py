@@ -1,0 +1,116 @@
+"""The numbers of summary.json: means, patterns, trade-offs, anisotropy and elastic constants."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ccTomo.base.arrays import FloatArray
+from ccTomo.earth.fields import speed_percent
+from ccTomo.earth.radial import Earth
+from ccTomo.inverse.appraisal import Appraisal
+from ccTomo.inverse.model import PATTERN_DEGREE, cell_volumes
+from ccTomo.inverse.readings import COS_SQUARED, Readings
+from ccTomo.inverse.result import Map
+from ccTomo.inverse.unknowns import Part
+
+_DEGREES = [slice(degree**2, (degree + 1) ** 2) for degree in range(PATTERN_DEGREE + 1)]
+
+
+def block_findings(
+    parts: Sequence[Part], readings: Readings, maps: Sequence[Map], model: FloatArray, errors: Appraisal
+) -> list[dict[str, Any]]:
+    """Return, for each region and wave, its mean, its error by degree and how much is resolved."""
+    found = []
+    for source, each in zip(readings.maps, maps, strict=True):
+        if each.quantity != "speed":
+            continue
+        part, rows = parts[source.part], readings.patterns[source.part]
+        after, before = (np.diag(s.covariance)[rows] for s in (errors.posterior, errors.prior))
+        found.append(
+            {
+                "layer": part.layer,
+                "wave": part.block.wave,
+                "radius_km": each.grid.radii_km[[0, -1]].tolist(),
+                "unknowns": part.block.basis.size,
+                "lateral_km": part.lateral_km,
+                "radial_km": part.radial_km,
+                "mean_percent": float(speed_percent(readings.few[rows.start] @ model)),
+                "mean_std_percent": float(100 * np.sqrt(after[0])),
+                "resolved_volume": float(np.average(each.resolved, weights=cell_volumes(each.grid))),
+                "std_by_degree_percent": [float(100 * np.sqrt(after[d].mean())) for d in _DEGREES],
+                "prior_by_degree_percent": [float(100 * np.sqrt(before[d].mean())) for d in _DEGREES],
+            }
+        )
+    return found
+
+
+def trade_offs(parts: Sequence[Part], readings: Readings, errors: Appraisal) -> list[dict[str, Any]]:
+    """Return the correlation of errors between each two blocks, for patterns of each degree."""
+    covariance = errors.posterior.covariance
+    found = []
+    for (one, rows), (two, columns) in itertools.combinations(readings.patterns.items(), 2):
+        shared = np.diag(covariance[rows, columns])
+        first, second = np.diag(covariance)[rows], np.diag(covariance)[columns]
+        # A radial block has no patterns but the mean, only rounding.
+        lateral = min(parts[one].block.basis.lateral_size, parts[two].block.basis.lateral_size) > 1
+        correlation = [
+            float(shared[d].sum() / np.sqrt(first[d].sum() * second[d].sum() + 1e-300))
+            for d in (_DEGREES if lateral else _DEGREES[:1])
+        ]
+        labels = [parts[one].label, parts[two].label]
+        found.append({"between": labels, "correlation_by_degree": correlation})
+    return found
+
+
+def anisotropy_findings(readings: Readings, model: FloatArray, errors: Appraisal) -> list[dict[str, Any]]:
+    """Return a, b and c of speed = a + b cos² + c cos⁴, in percent, for each region."""
+    to_terms = np.linalg.inv(np.vander(COS_SQUARED, increasing=True))
+    found = []
+    for bounds, rows in readings.regions:
+        terms = to_terms @ speed_percent(readings.few[rows] @ model)
+        covariance = 1e4 * to_terms @ errors.posterior.covariance[rows, rows] @ to_terms.T
+        found.append(
+            {
+                **bounds,
+                "abc_percent": terms.tolist(),
+                "abc_covariance": covariance.tolist(),
+                "polar_less_equatorial_percent": float(terms[1:].sum()),
+                "polar_less_equatorial_std_percent": float(np.sqrt(covariance[1:, 1:].sum())),
+            }
+        )
+    return found
+
+
+def inner_core_elasticity(
+    earth: Earth, parts: Sequence[Part], readings: Readings, model: FloatArray, errors: Appraisal
+) -> dict[str, float] | None:
+    """Return the inner core's mean shear modulus and Poisson's ratio, if its S speed is solved for.
+
+    Density is the reference model's, as is the P speed unless that is solved for too.
+    """
+    rows = {
+        parts[at].block.wave: own.start
+        for at, own in readings.patterns.items()
+        if tuple(parts[at].block.basis.radii_km[[0, -1]]) == earth.radii_km("inner-core")
+    }
+    if "S" not in rows:
+        return None
+    depth = earth.radius_km - earth.icb_radius_km * np.cbrt((np.arange(200) + 0.5) / 200)
+    vp, vs, density = (earth.at(c, depth) for c in (earth.vp_km_s, earth.vs_km_s, earth.density_g_cm3))
+
+    def constants(slowness: FloatArray) -> FloatArray:
+        change = dict(zip(rows, slowness, strict=True))
+        p, s = vp / (1 + change.get("P", 0)), vs / (1 + change["S"])
+        return np.mean([p, s, density * s**2, (p**2 - 2 * s**2) / (2 * (p**2 - s**2))], axis=1)
+
+    index = list(rows.values())
+    best = readings.few[index] @ model
+    slopes = np.array([constants(best + step) - constants(best) for step in 1e-6 * np.eye(len(best))])
+    spread = np.sqrt(np.diag(slopes.T @ errors.posterior.covariance[np.ix_(index, index)] @ slopes)) / 1e-6
+    names = (("vp", "_km_s"), ("vs", "_km_s"), ("shear_modulus", "_gpa"), ("poisson_ratio", ""))
+    found = {}
+    for (name, unit), value, std in zip(names, constants(best), spread, strict=True):
+        found |= {name + unit: float(value), f"{name}_std{unit}": float(std)}
+    return found

@@ -1,0 +1,76 @@
+"""A model on blocks, and the linear readings of it that are reported."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from ccTomo.base.arrays import FloatArray, SparseMatrix
+from ccTomo.earth import sphere
+from ccTomo.earth.fields import direction_weight
+from ccTomo.inverse.unknowns import Part
+from ccTomo.kernels.blocks import Basis
+from ccTomo.kernels.harmonics import Harmonics, harmonics_at
+from ccTomo.kernels.voxels import Voxels, lateral_centres
+
+PATTERN_DEGREE = 4
+Points = tuple[FloatArray, FloatArray, FloatArray]
+
+
+@lru_cache(maxsize=16)
+def map_grid(basis: Basis) -> Voxels:
+    """Return the cells on which a basis's coverage and errors are mapped."""
+    if isinstance(basis, Voxels):
+        return basis
+    return Voxels.regular(basis.radii_km, min(10, max(90 / (basis.degree + 1), 5)))
+
+
+def cell_centres(grid: Voxels) -> Points:
+    """Return the latitude, longitude and radius at the middle of every cell."""
+    lat, lon = sphere.lat_lon(lateral_centres(grid)[0])
+    radii = (grid.radii_km[1:] + grid.radii_km[:-1]) / 2
+    return np.tile(lat, len(radii)), np.tile(lon, len(radii)), np.repeat(radii, len(lat))
+
+
+def cell_volumes(grid: Voxels) -> FloatArray:
+    """Return each cell's volume in km³."""
+    return np.outer(4 / 3 * np.pi * np.diff(grid.radii_km**3), lateral_centres(grid)[1]).ravel()
+
+
+def reading(
+    parts: Sequence[Part], wave: str, points: Points, cos_zeta: FloatArray | None = None
+) -> SparseMatrix:
+    """Return the matrix that takes a model to one wave's slowness change at points.
+
+    Blocks that overlap add up. Anisotropy is averaged over direction unless `cos_zeta` is given.
+    """
+    columns = []
+    for part in parts:
+        if part.block.wave != wave:
+            columns.append(sparse.csr_array((len(points[0]), part.block.basis.size)))
+            continue
+        weight = np.broadcast_to(direction_weight(part.block.cos_power, cos_zeta), points[0].shape)
+        columns.append(sparse.diags_array(weight, dtype=float) @ part.block.basis.sampling(*points))
+    return sparse.csr_array(sparse.hstack(columns, format="csr"))
+
+
+def pattern_reading(parts: Sequence[Part], part: Part) -> FloatArray:
+    """Return the rows that read the harmonics of a block's region, averaged over its volume.
+
+    Row 0 is the mean. Each shell counts by its volume.
+    """
+    basis = part.block.basis
+    directions = sphere.even_points(2000)
+    if isinstance(basis, Harmonics) or basis.lateral_size < 500:
+        area = np.full(len(directions), 1 / len(directions))
+    else:
+        directions, area = lateral_centres(basis)
+    edges = np.concatenate([other.block.basis.radii_km for other in parts])
+    edges = np.unique(edges.clip(basis.radii_km[0], basis.radii_km[-1]))
+    patterns = harmonics_at(PATTERN_DEGREE, directions).T * area
+    lat, lon = sphere.lat_lon(directions)
+    rows = np.zeros((len(patterns), sum(other.block.basis.size for other in parts)))
+    for radius, share in zip((edges[1:] + edges[:-1]) / 2, np.diff(edges**3), strict=True):
+        rows += share * patterns @ reading(parts, part.block.wave, (lat, lon, np.full(len(lat), radius)))
+    return np.asarray(rows / (edges[-1] ** 3 - edges[0] ** 3))

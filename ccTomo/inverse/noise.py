@@ -1,0 +1,64 @@
+"""The errors of picks: each pick's own, and terms that picks share through events and stations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, splu
+
+from ccTomo.base.arrays import FloatArray, IntArray, Operator, SparseMatrix, distinct_rows, factorise
+from ccTomo.constituents.picks import Picks
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Covariance diag(sigma²) + T T', where column j of `terms` (T) is one shared error in s."""
+
+    sigma_s: FloatArray
+    terms: SparseMatrix
+
+    def whitening(self, weights: FloatArray) -> Operator:
+        """Return W, with W'W the inverse covariance when each pick has the given weight.
+
+        W r lists the residuals left by the best shared terms, in sigmas, and then those terms.
+        """
+        scale = sparse.diags_array(np.sqrt(weights) / self.sigma_s, format="csr")
+        count, shared = self.terms.shape
+        if not shared:
+            return LinearOperator((count, count), scale.dot, scale.dot, scale.dot, float, scale.dot)
+        terms = scale @ self.terms
+        solve = splu(sparse.csc_array(terms.T @ terms + sparse.eye_array(shared))).solve
+
+        def forward(residual: FloatArray) -> FloatArray:
+            scaled = scale @ residual
+            best = solve(terms.T @ scaled)
+            return np.concatenate([scaled - terms @ best, best])
+
+        def adjoint(white: FloatArray) -> FloatArray:
+            own, best = white[:count], white[count:]
+            return np.asarray(scale @ (own - terms @ solve(terms.T @ own - best)))
+
+        return LinearOperator((count + shared, count), forward, adjoint, forward, float, adjoint)
+
+
+def event_codes(picks: Picks) -> IntArray:
+    """Return a number for each pick's event, known by its name and its place."""
+    names = factorise(picks.event)[1]
+    return distinct_rows([names, picks.event_lat, picks.event_lon, picks.event_depth_km])[1]
+
+
+def noise_of(picks: Picks, event_std_s: float, station_std_s: float) -> Noise:
+    """Return the noise with a term per event, and per station or array; a size of 0 means none.
+
+    A station's term delays the wave that arrives there, so it enters a lag with that wave's sign.
+    """
+    rows = np.arange(len(picks))
+    blocks = [sparse.csr_array((len(picks), 0))]
+    if event_std_s:
+        blocks.append(sparse.csr_array((np.full(len(rows), event_std_s), (rows, event_codes(picks)))))
+    if station_std_s:
+        paired = np.flatnonzero(picks.phase2 != "")
+        lat, lon = np.append(picks.lat1, picks.lat2[paired]), np.append(picks.lon1, picks.lon2[paired])
+        sizes = np.repeat([station_std_s, -station_std_s], [len(rows), len(paired)])
+        blocks.append(sparse.csr_array((sizes, (np.append(rows, paired), distinct_rows([lat, lon])[1]))))
+    return Noise(picks.sigma_s, sparse.csr_array(sparse.hstack(blocks, format="csr")))

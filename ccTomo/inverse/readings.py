@@ -1,0 +1,88 @@
+"""The readings of a model that are reported with errors: maps, means, patterns and anisotropy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ccTomo.base.arrays import FloatArray, SparseMatrix
+from ccTomo.inverse.model import cell_centres, cell_volumes, map_grid, pattern_reading, reading
+from ccTomo.inverse.unknowns import Part
+from ccTomo.kernels.voxels import Voxels
+
+# Speed is read at these cos²(zeta), which fix a, b and c.
+COS_SQUARED = np.array([0.0, 0.5, 1.0])
+_MOST_REGIONS = 16
+
+
+@dataclass(frozen=True)
+class MapReading:
+    """The rows of `Readings.many` that make one map of the block numbered `part`."""
+
+    part: int
+    quantity: str
+    grid: Voxels
+    rows: slice
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Matrices that read a model: `many` for maps, `few` for numbers that need covariances.
+
+    `patterns` has the rows of `few` for each isotropic block's harmonics. `regions` has, for each
+    region of anisotropy, its bounds and the rows at COS_SQUARED.
+    """
+
+    many: SparseMatrix
+    few: FloatArray
+    maps: list[MapReading]
+    patterns: dict[int, slice]
+    regions: list[tuple[dict[str, list[float]], slice]]
+
+
+def readings_of(parts: Sequence[Part]) -> Readings:
+    """Return the readings of a model's blocks."""
+    many: list[SparseMatrix] = []
+    few: list[FloatArray] = []
+    maps, patterns, regions = [], {}, []
+    for at, part in enumerate(parts):
+        grid, wave = map_grid(part.block.basis), part.block.wave
+        points = cell_centres(grid)
+        if part.block.cos_power == 0:
+            maps.append(MapReading(at, "speed", grid, _add(many, reading(parts, wave, points))))
+            patterns[at] = _add(few, pattern_reading(parts, part))
+        elif part.block.cos_power == 2:
+            polar, equatorial = (reading(parts, wave, points, np.full(grid.size, c)) for c in (1, 0))
+            maps.append(MapReading(at, "anisotropy", grid, _add(many, polar - equatorial)))
+            regions += [(bounds, _add(few, rows)) for bounds, rows in _by_region(parts, grid)]
+    return Readings(sparse.vstack(many, format="csr"), np.vstack(few), maps, patterns, regions)
+
+
+def _add(matrices: list[SparseMatrix], matrix: SparseMatrix) -> slice:
+    start = sum(each.shape[0] for each in matrices)
+    matrices.append(matrix)
+    return slice(start, start + matrix.shape[0])
+
+
+def _by_region(parts: Sequence[Part], grid: Voxels) -> list[tuple[dict[str, list[float]], FloatArray]]:
+    """Return volume means at each direction: by cell, or else by shell, or else over the block."""
+    radii = grid.radii_km
+    coarse = next(
+        each for each in (grid, Voxels(radii), Voxels(radii[[0, -1]])) if each.size <= _MOST_REGIONS
+    )
+    edges = np.concatenate([part.block.basis.radii_km for part in parts]).clip(radii[0], radii[-1])
+    fine = Voxels.regular(np.unique(edges), 10)
+    points = cell_centres(fine)
+    shares = sparse.csr_array(coarse.sampling(*points).T * cell_volumes(fine))
+    by_direction = [
+        (shares @ reading(parts, "P", points, np.full(fine.size, np.sqrt(square)))).toarray()
+        for square in COS_SQUARED
+    ]
+    rows = np.stack(by_direction, axis=1) / shares.sum(axis=1)[:, None, None]
+    bounds = [
+        {"radius_km": coarse.radii_km[shell : shell + 2].tolist(), "lat": box[:2], "lon": box[2:]}
+        for shell in range(len(coarse.radii_km) - 1)
+        for box in coarse.bounds().tolist()
+    ]
+    return list(zip(bounds, rows, strict=True))

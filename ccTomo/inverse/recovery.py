@@ -1,0 +1,113 @@
+"""Recovery tests: synthetic times through a known model, and how well it comes back."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.stats.qmc import Sobol
+
+from ccTomo.base.arrays import FloatArray
+from ccTomo.base.errors import InputError
+from ccTomo.constituents.features import parse_feature
+from ccTomo.constituents.picks import Picks
+from ccTomo.earth import sphere
+from ccTomo.earth.fields import Field, total_percent
+from ccTomo.earth.radial import Earth
+from ccTomo.earth.sites import Events, Stations
+from ccTomo.inverse.model import cell_volumes
+from ccTomo.inverse.result import Map
+from ccTomo.kernels.kernel import trace_picks
+from ccTomo.rays.corrections import NO_CORRECTIONS, Corrections, correction_columns
+from ccTomo.rays.delays import field_delays
+
+_SAMPLES_PER_CELL = 64
+
+
+def synthetic_picks(
+    earth: Earth,
+    geometry: Picks,
+    target: Sequence[Field],
+    *,
+    noise_s: float = 0.0,
+    seed: int = 0,
+    corrections: Corrections = NO_CORRECTIONS,
+) -> Picks:
+    """Return the picks of `geometry` that have rays, with times through `target` plus noise.
+
+    The target is sampled every 20 km along each ray, so no kernel is involved. The delays of any
+    `corrections` are added too. `sigma_s` becomes `noise_s`, unless that is 0.
+    """
+    if not noise_s >= 0:
+        raise InputError(f"noise_s is {noise_s}. Give 0 or more.")
+    traced = trace_picks(earth, geometry)
+    period = np.nan_to_num(traced.picks.period_s, nan=1.0)
+    columns, _ = correction_columns(earth, traced.rays, traced.weights, period, corrections)
+    time = traced.predicted_s + traced.weights @ field_delays(earth, traced.rays, target)
+    time += sum(columns.values()) + np.random.default_rng(seed).normal(0, noise_s, len(time))
+    return traced.picks.with_times(time, noise_s or None)
+
+
+def random_sites(events: int, stations: int, seed: int) -> tuple[Events, Stations]:
+    """Return events (to 600 km deep) and stations scattered evenly over the globe."""
+    random = np.random.default_rng(seed)
+    lat, lon = sphere.site_lat_lon(random.normal(size=(events + stations, 3)))
+    depth = random.uniform(10, 600, events).round()
+    return (
+        Events(lat=lat[:events], lon=lon[:events], depth_km=depth),
+        Stations(lat=lat[events:], lon=lon[events:]),
+    )
+
+
+def as_receiver_paths(earth: Earth, picks: Picks, feature: str) -> Picks:
+    """Return the same delays, mistaken for those of a wave from station 2 to station 1."""
+    parsed = parse_feature(feature)
+    if parsed.second is not None:
+        raise InputError(f"{feature} looks like no wave between two receivers. Use an X* feature.")
+    true = trace_picks(earth, picks)
+    picks = true.picks
+    direct = Picks(
+        event=picks.event,
+        event_lat=picks.lat2,
+        event_lon=picks.lon2,
+        event_depth_km=0,
+        lat1=picks.lat1,
+        lon1=picks.lon1,
+        phase1=parsed.first.name,
+        sigma_s=picks.sigma_s,
+    )
+    traced = trace_picks(earth, direct)
+    return traced.picks.with_times(traced.predicted_s + (picks.time_s - true.predicted_s)[traced.kept])
+
+
+def target_on(each: Map, target: Sequence[Field]) -> FloatArray:
+    """Return the target's mean over each cell of a map."""
+    grid = each.grid
+    south, north, west, east = np.tile(grid.bounds(), (len(grid.radii_km) - 1, 1)).T
+    low, high = (np.repeat(r**3, grid.lateral_size) for r in (grid.radii_km[:-1], grid.radii_km[1:]))
+    south, north = np.sin(np.radians([south, north]))
+    count = _SAMPLES_PER_CELL * (16 if grid.size < 200 else 1)
+    total = np.zeros(grid.size)
+    for u, v, w in Sobol(3, scramble=False).random(count) + 0.5 / count:
+        lat = np.degrees(np.arcsin(south + u * (north - south)))
+        points = (lat, west + v * (east - west), np.cbrt(low + w * (high - low)))
+        if each.quantity == "speed":
+            total += total_percent(target, each.wave, points)
+        else:
+            polar, equatorial = (total_percent(target, "P", points, np.full(grid.size, c)) for c in (1, 0))
+            total += polar - equatorial
+    return total / count
+
+
+def compare(each: Map, truth: FloatArray) -> dict[str, Any]:
+    """Return how near a map is to the truth, over the cells that rays cross, weighted by volume."""
+    covered = each.layers["coverage_s"] > 0
+    found: dict[str, Any] = {"label": each.label, "cells": each.grid.size, "covered": int(covered.sum())}
+    if covered.any():
+        volume, pair = cell_volumes(each.grid)[covered], np.array([each.layers["percent"], truth])[:, covered]
+        error = pair[0] - pair[1]
+        found["rms_error_percent"] = float(np.sqrt(np.average(error**2, weights=volume)))
+        found["max_error_percent"] = float(np.abs(error).max())
+        if np.ptp(pair, axis=1).min() > 1e-9:
+            covariance = np.cov(pair, aweights=volume)
+            found["correlation"] = float(covariance[0, 1] / np.sqrt(np.diag(covariance).prod()))
+    return found

@@ -1,0 +1,191 @@
+"""Regularised least squares on operators. Nothing here knows of rays.
+
+It minimises |W (d - G L z)|² + weight² |z|², with W from the noise and L from the prior.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsmr
+
+from ccTomo.base.arrays import FloatArray, Operator
+from ccTomo.base.errors import InputError
+from ccTomo.base.progress import track
+from ccTomo.inverse.noise import Noise
+from ccTomo.inverse.spectrum import Spectrum, lanczos, spectrum_of
+
+_MOST_PASSES = 60
+_SETTLED = 2e-3
+# The stated prior and the stated errors count as this many observations of their own scales.
+_PRIOR_VOTES = 4.0
+_NOISE_VOTES = 1.0
+_MAD_TO_STD = 1.4826
+
+
+@dataclass(frozen=True)
+class Solver:
+    """How the least-squares problem is solved.
+
+    `weight` multiplies the prior's penalty: 1 takes priors and errors as stated, and "auto"
+    rescales both to what the data show. Residuals beyond `huber` sigmas count linearly; 0 turns
+    that off. `max_iterations` and `tolerance` are LSMR's.
+    """
+
+    weight: float | Literal["auto"] = "auto"
+    huber: float = 2.0
+    max_iterations: int = 2000
+    tolerance: float = 1e-7
+
+    def __post_init__(self) -> None:
+        if self.weight != "auto" and not (isinstance(self.weight, int | float) and self.weight > 0):
+            raise InputError(f'weight is {self.weight}. Give a number above 0, or "auto".')
+        if self.huber < 0 or self.max_iterations < 1 or not 0 < self.tolerance < 1:
+            raise InputError("huber starts at 0, max_iterations at 1, and tolerance is 0 to 1.")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """G, L, the noise, and the residuals d to explain, in s."""
+
+    kernel: Operator
+    prior: Operator
+    noise: Noise
+    data_s: FloatArray
+
+    def system(self, pick_weights: FloatArray) -> Operator:
+        """Return B = W G L."""
+        return self.noise.whitening(pick_weights) @ self.kernel @ self.prior
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The solver's answer, and what it took the noise and the prior to be.
+
+    `noise_scale` and `prior_scale` multiply the stated errors and priors. `spectrum` is that of
+    the picks before any was down-weighted. `trouble` is empty if the solver converged.
+    """
+
+    latent: FloatArray
+    model: FloatArray
+    residual_s: FloatArray
+    pick_weights: FloatArray
+    weight: float
+    noise_scale: float
+    prior_scale: float
+    spectrum: Spectrum
+    iterations: int
+    trouble: str
+
+
+def solve(problem: Problem, solver: Solver, spectrum: Spectrum | None = None) -> Solution:
+    """Solve, updating the Huber weights and the overall weight until both settle.
+
+    The automatic weight is the one of greatest evidence, by MacKay's fixed-point update. Pass the
+    `spectrum` of a similar problem to save computing it again.
+    """
+    count = len(problem.data_s)
+    pick_weights = np.ones(count)
+    spectrum = spectrum or spectrum_of(problem.system(pick_weights))
+    weight = 1.0 if solver.weight == "auto" else float(solver.weight)
+    latent = np.zeros(problem.prior.shape[1])
+    iterations, trouble, previous_step = 0, "", 0.0
+    for remaining in track(range(_MOST_PASSES - 1, -1, -1), "Solving"):
+        latent, steps, converged = damped_solve(problem, pick_weights, weight, spectrum, solver, latent)
+        iterations += steps
+        model = problem.prior @ latent
+        residual = problem.data_s - problem.kernel @ model
+        white = problem.noise.whitening(pick_weights) @ residual
+        resolved = spectrum.resolved(weight)
+        noise_scale = np.sqrt((white @ white + _NOISE_VOTES) / (max(count - resolved, 0) + _NOISE_VOTES))
+        prior_scale = np.sqrt((latent @ latent + _PRIOR_VOTES) / (resolved + _PRIOR_VOTES))
+        step = float(np.log(noise_scale / prior_scale / weight)) if solver.weight == "auto" else 0.0
+        new_weights = _huber_weights(white[:count] / np.sqrt(pick_weights), solver.huber)
+        if not converged:
+            trouble = (
+                f"LSMR did not converge in {solver.max_iterations} iterations, so the model is "
+                "incomplete. Raise max_iterations in [solver], or smooth more."
+            )
+            break
+        if max(abs(step), np.abs(new_weights - pick_weights).max()) < _SETTLED:
+            break
+        if not remaining:
+            trouble = (
+                f"The weights did not converge in {_MOST_PASSES} passes. Set weight to a number, "
+                "or huber to 0, in [solver]."
+            )
+            break
+        # The update creeps when the data say little, so steps that agree are lengthened.
+        weight *= float(np.exp(step * (2 if 0.5 * previous_step**2 < step * previous_step else 1)))
+        pick_weights, previous_step = new_weights, step
+    if solver.weight != "auto":
+        noise_scale, prior_scale = 1.0, 1 / weight
+    return Solution(
+        latent,
+        model,
+        residual,
+        pick_weights,
+        weight,
+        float(noise_scale),
+        float(prior_scale),
+        spectrum,
+        iterations,
+        trouble,
+    )
+
+
+def damped_solve(
+    problem: Problem,
+    pick_weights: FloatArray,
+    weight: float,
+    spectrum: Spectrum,
+    solver: Solver,
+    start: FloatArray,
+) -> tuple[FloatArray, int, bool]:
+    """Return z for fixed weights, LSMR's count of iterations, and whether it converged."""
+    whitening = problem.noise.whitening(pick_weights)
+    system = whitening @ problem.kernel @ problem.prior
+    rows, size = system.shape
+
+    # The spectrum undoes the spread of the singular values, so few iterations are needed.
+    def forward(scaled: FloatArray) -> FloatArray:
+        latent = spectrum.power(weight, -0.5, scaled)
+        return np.append(system.matvec(latent), weight * latent)
+
+    def adjoint(both: FloatArray) -> FloatArray:
+        return spectrum.power(weight, -0.5, system.rmatvec(both[:rows]) + weight * both[rows:])
+
+    left = np.append(whitening @ problem.data_s - system @ start, -weight * start)
+    change, stop, steps, *_ = lsmr(
+        LinearOperator((rows + size, size), forward, adjoint, dtype=float),
+        left,
+        atol=solver.tolerance,
+        btol=solver.tolerance,
+        conlim=0,
+        maxiter=solver.max_iterations,
+    )
+    return start + spectrum.power(weight, -0.5, change), int(steps), stop != 7
+
+
+def l_curve(problem: Problem, solution: Solution, spectrum: Spectrum) -> FloatArray:
+    """Return rows of (weight, rms misfit in sigmas, |z|), around the weight that was used."""
+    system = problem.system(solution.pick_weights)
+    data = problem.noise.whitening(solution.pick_weights) @ problem.data_s
+    gradient = system.rmatvec(data)
+    if spectrum.vectors is None:
+        values, energy = lanczos(system, gradient)
+    else:
+        values, energy = spectrum.values, (spectrum.vectors.T @ gradient) ** 2
+    weights = solution.weight * np.logspace(-2, 3, 51)
+    damping = weights[:, None] ** 2
+    explained = ((values + 2 * damping) / (values + damping) ** 2) @ energy
+    misfit = np.sqrt((data @ data - explained).clip(0) / len(problem.data_s))
+    return np.column_stack([weights, misfit, np.sqrt((values + damping) ** -2.0 @ energy)])
+
+
+def _huber_weights(sigmas: FloatArray, threshold: float) -> FloatArray:
+    """Return each pick's weight. The threshold widens if the stated errors are too small."""
+    if not threshold:
+        return np.ones(len(sigmas))
+    limit = threshold * max(_MAD_TO_STD * float(np.median(np.abs(sigmas))), 1.0)
+    return np.asarray(limit / np.maximum(np.abs(sigmas), limit))

@@ -1,0 +1,125 @@
+"""What an inversion solves for, in a seismologist's terms."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ccTomo.base.errors import InputError
+from ccTomo.base.limits import MAX_SHELLS, check_count
+from ccTomo.earth.radial import Earth
+from ccTomo.kernels.blocks import Basis, Block
+from ccTomo.kernels.harmonics import Harmonics
+from ccTomo.kernels.voxels import Voxels
+
+Layer: TypeAlias = Literal["inner-core", "outer-core", "mantle"]
+Wave: TypeAlias = Literal["P", "S"]
+# Default correlation lengths, as shares of a block's top radius and of its thickness.
+_LATERAL_SHARE = 0.3
+_RADIAL_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """One region and wave type to solve for, with its basis and its prior.
+
+    `prior_std_percent` is the expected size of the speed change. `lateral_km` (measured at the top
+    of the region) and `radial_km` are its correlation lengths; 0 makes cells independent.
+    `anisotropy` adds the cos² and cos⁴ terms of cylindrical anisotropy, on the same basis.
+    """
+
+    layer: Layer = "inner-core"
+    wave: Wave = "P"
+    basis: Literal["shells", "octants", "voxels", "harmonics"] = "shells"
+    depth_km: tuple[float, float] | None = None
+    shells: int = 1
+    cell_deg: float | None = None
+    equal_area: bool = False
+    degree: int | None = None
+    prior_std_percent: float = 2.0
+    lateral_km: float | None = None
+    radial_km: float | None = None
+    anisotropy: bool = False
+
+    def __post_init__(self) -> None:
+        if self.basis not in ("shells", "octants", "voxels", "harmonics"):
+            raise InputError(f"basis is '{self.basis}'. Use shells, octants, voxels or harmonics.")
+        for key, owner in (("cell_deg", "voxels"), ("equal_area", "voxels"), ("degree", "harmonics")):
+            value = getattr(self, key)
+            if value is not None and value is not False and self.basis != owner:
+                raise InputError(f"{key} goes with basis = \"{owner}\". Remove it or change basis.")
+        if self.shells < 1:
+            raise InputError(f"shells is {self.shells}. Give 1 or more.")
+        check_count(self.shells, MAX_SHELLS, "shells", "Use fewer.")
+        if not 0 < self.prior_std_percent <= 50:
+            raise InputError(f"prior_std_percent is {self.prior_std_percent}. Give 0 to 50, above 0.")
+        if min(self.lateral_km or 0, self.radial_km or 0) < 0:
+            raise InputError("lateral_km and radial_km cannot be negative. Use 0 for no smoothing.")
+        if self.layer == "outer-core" and self.wave == "S":
+            raise InputError('the outer core is fluid and has no S waves. Use wave = "P".')
+        if self.anisotropy and (self.layer, self.wave) != ("inner-core", "P"):
+            raise InputError("anisotropy is for P waves in the inner core. Remove it here.")
+        basis_of(self, (0, 1))
+
+
+def layer_radii(earth: Earth, layer: str, depth_km: tuple[float, float] | None) -> tuple[float, float]:
+    """Return the radii of a layer, narrowed to depths below the surface if those are given."""
+    low, high = earth.radii_km(layer)
+    if high == 0:
+        raise InputError(f"{earth.name} has no {layer}. Choose another layer or model.")
+    if depth_km is None:
+        return low, high
+    narrowed = max(low, earth.radius_km - depth_km[1]), min(high, earth.radius_km - depth_km[0])
+    if narrowed[0] >= narrowed[1]:
+        raise InputError(
+            f"depth_km = {list(depth_km)} holds none of the {layer}, which lies at depths of "
+            f"{earth.radius_km - high:g} to {earth.radius_km - low:g} km below the surface. "
+            "Give [top, bottom] in that range."
+        )
+    return narrowed
+
+
+def basis_of(unknowns: Unknowns, span_km: tuple[float, float]) -> Basis:
+    """Return the basis between two radii, in shells of equal thickness."""
+    radii = np.linspace(*span_km, unknowns.shells + 1)
+    if unknowns.basis == "harmonics":
+        return Harmonics(radii, 4 if unknowns.degree is None else unknowns.degree)
+    if unknowns.basis == "voxels":
+        grid = Voxels.equal_area if unknowns.equal_area else Voxels.regular
+        return grid(radii, 15 if unknowns.cell_deg is None else unknowns.cell_deg)
+    return Voxels.octants(radii) if unknowns.basis == "octants" else Voxels(radii)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One block of the model with its prior. `group` is the Unknowns that it came from."""
+
+    block: Block
+    layer: str
+    group: int
+    prior_std_percent: float
+    lateral_km: float
+    radial_km: float
+
+    @property
+    def label(self) -> str:
+        """A name for tables and figures, such as "inner-core P"."""
+        term = {0: "", 2: " cos²ζ", 4: " cos⁴ζ"}[self.block.cos_power]
+        return f"{self.layer} {self.block.wave}{term}"
+
+
+def parts_of(earth: Earth, unknowns: tuple[Unknowns, ...]) -> tuple[Part, ...]:
+    """Return the blocks that the unknowns stand for in a model."""
+    if not unknowns:
+        raise InputError("there is nothing to solve for. Add an [[unknowns]] block.")
+    parts = []
+    for group, each in enumerate(unknowns):
+        low, high = layer_radii(earth, each.layer, each.depth_km)
+        basis = basis_of(each, (low, high))
+        lateral = _LATERAL_SHARE * high if each.lateral_km is None else each.lateral_km
+        radial = _RADIAL_SHARE * (high - low) if each.radial_km is None else each.radial_km
+        parts += [
+            Part(Block(basis, each.wave, power), each.layer, group, each.prior_std_percent, lateral, radial)
+            for power in ((0, 2, 4) if each.anisotropy else (0,))
+        ]
+    return tuple(parts)
