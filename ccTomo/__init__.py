@@ -1,0 +1,103 @@
+"""Coda-correlation tomography of the inner core and mantle.
+
+The public API is exactly `__all__`. Names load on first use, so importing the package is instant.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ccTomo.base.version import __version__
+
+if TYPE_CHECKING:
+    from ccTomo.base.errors import InputError
+    from ccTomo.constituents.decomposer import decompose
+    from ccTomo.constituents.families import Budget
+    from ccTomo.constituents.features import feature_curve
+    from ccTomo.constituents.picks import Picks
+    from ccTomo.earth.fields import Field
+    from ccTomo.earth.radial import Earth
+    from ccTomo.earth.sites import Events, Stations
+    from ccTomo.inverse.inversion import Errors, invert
+    from ccTomo.inverse.recovery import synthetic_picks
+    from ccTomo.inverse.result import Result
+    from ccTomo.inverse.solver import Solver
+    from ccTomo.inverse.unknowns import Unknowns
+    from ccTomo.io.models_file import read_crust1, read_model
+    from ccTomo.io.picks_file import read_picks, write_picks
+    from ccTomo.io.result_file import load_result
+    from ccTomo.io.sites_file import read_events, read_stations
+    from ccTomo.kernels.blocks import Block
+    from ccTomo.kernels.harmonics import Harmonics
+    from ccTomo.kernels.kernel import Kernel, build_kernel
+    from ccTomo.kernels.voxels import Voxels
+    from ccTomo.rays.arrivals import find_arrivals
+    from ccTomo.rays.corrections import Corrections
+
+_HOMES = {
+    "base.errors": "InputError",
+    "constituents.decomposer": "decompose",
+    "constituents.families": "Budget",
+    "constituents.features": "feature_curve",
+    "constituents.picks": "Picks",
+    "earth.fields": "Field",
+    "earth.radial": "Earth",
+    "earth.sites": "Events Stations",
+    "inverse.inversion": "Errors invert",
+    "inverse.recovery": "synthetic_picks",
+    "inverse.result": "Result",
+    "inverse.solver": "Solver",
+    "inverse.unknowns": "Unknowns",
+    "io.models_file": "read_crust1 read_model",
+    "io.picks_file": "read_picks write_picks",
+    "io.result_file": "load_result",
+    "io.sites_file": "read_events read_stations",
+    "kernels.blocks": "Block",
+    "kernels.harmonics": "Harmonics",
+    "kernels.kernel": "Kernel build_kernel",
+    "kernels.voxels": "Voxels",
+    "rays.arrivals": "find_arrivals",
+    "rays.corrections": "Corrections",
+}
+__all__ = [
+    "Block",
+    "Budget",
+    "Corrections",
+    "Earth",
+    "Errors",
+    "Events",
+    "Field",
+    "Harmonics",
+    "InputError",
+    "Kernel",
+    "Picks",
+    "Result",
+    "Solver",
+    "Stations",
+    "Unknowns",
+    "Voxels",
+    "__version__",
+    "build_kernel",
+    "decompose",
+    "feature_curve",
+    "find_arrivals",
+    "invert",
+    "load_result",
+    "read_crust1",
+    "read_events",
+    "read_model",
+    "read_picks",
+    "read_stations",
+    "synthetic_picks",
+    "write_picks",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(f"ccTomo.{home}"), name)
+    raise AttributeError(f"module 'ccTomo' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -250,7 +250,9 @@ def _as_picks(
     if not parts:
         return no_picks()
     order = np.argsort(-np.concatenate([part["amplitude"] for part in parts]), kind="stable")
-    rows = {key: np.concatenate([part[key] for part in parts])[order[:max_rows]] for key in parts[0]}
+    rows = {
+        key: np.concatenate([part[key] for part in parts])[order[:max_rows]] for key in parts[0]
+    }
     names = np.array([(each.first.name, each.second.name) for each in families], dtype="T")
     return picks_between(
         events,

@@ -36,6 +36,9 @@ class Budget:
     max_mixed_legs: int = 2
     min_amplitude: float = 0.1
 
+    def __post_init__(self) -> None:
+        self.spelled_legs()
+
     def spelled_legs(self) -> list[str]:
         """Return the legs in TauP's spelling, after checking the budget."""
         check_count(self.max_legs, MAX_LEGS, "legs in common", "Lower max_legs.")
@@ -124,7 +127,9 @@ def _phase_pairs(feature: Feature, common: Counter[str]) -> list[tuple[Phase, Ph
     """Return the pairs with these legs in common, one for each wave that both can start as."""
     if not common:
         return [(feature.first, feature.second)] if feature.second else []
-    sides = [common + Counter(side.legs if side else ()) for side in (feature.first, feature.second)]
+    sides = [
+        common + Counter(side.legs if side else ()) for side in (feature.first, feature.second)
+    ]
     if max(side.total() for side in sides) > MAX_LEGS:
         return []
     waves = sorted(set.intersection(*({leg[0] for leg in side} for side in sides)))

@@ -127,12 +127,15 @@ class Picks:
 
     def select(self, rows: ArrayLike) -> "Picks":
         """Return some of the picks, chosen by a mask or by position."""
-        index = np.atleast_1d(np.arange(len(self))[np.asarray(rows)])
+        chosen = np.asarray(rows)
+        index = np.atleast_1d(np.arange(len(self))[chosen if chosen.size else []])
         stack = self._stack
         if stack is not None:
             weights = stack.weights[index]
             used = np.unique(weights.indices)
-            stack = Stack(take(stack.requests, used), weights[:, used], stack.against_synthetic[index])
+            stack = Stack(
+                take(stack.requests, used), weights[:, used], stack.against_synthetic[index]
+            )
         return _assemble(
             {name: column[index] for name, column in columns_of(self).items()},
             {name: column[index] for name, column in self.extra.items()},
@@ -150,7 +153,9 @@ class Picks:
         check_position(self.event_lat, self.event_lon, "event_lat", "event_lon")
         check_depth(self.event_depth_km, "event_depth_km")
         check_position(self.lat1, self.lon1, "lat1", "lon1")
-        check_position(np.where(paired, self.lat2, 0), np.where(paired, self.lon2, 0), "lat2", "lon2")
+        check_position(
+            np.where(paired, self.lat2, 0), np.where(paired, self.lon2, 0), "lat2", "lon2"
+        )
         require(~np.isinf(self.time_s), self.time_s, "time_s is {}. Give a time in seconds.")
         usable = (self.sigma_s > 0) & np.isfinite(self.sigma_s)
         require(usable, self.sigma_s, "sigma_s is {}. Give an error above 0, in seconds.")
@@ -211,6 +216,18 @@ def with_stack(picks: Picks, stack: Stack | None) -> Picks:
     return _assemble(columns_of(picks), picks.extra, stack)
 
 
+def with_period(picks: Picks, period_s: float) -> Picks:
+    """Return the picks with this period wherever they have none of their own."""
+    periods = {"period_s": np.nan_to_num(picks.period_s, nan=period_s)}
+    return _assemble(columns_of(picks) | periods, picks.extra, picks._stack)
+
+
+def with_extra(picks: Picks, **columns: ArrayLike) -> Picks:
+    """Return the picks with further columns; a single value stands for every row."""
+    added = {name: np.broadcast_to(values, len(picks)) for name, values in columns.items()}
+    return _assemble(columns_of(picks), picks.extra | added, picks._stack)
+
+
 def stack_of(picks: Picks) -> Stack:
     """Return the rays that the picks need and their weights: +1 and -1 for a single pair."""
     if picks._stack is not None:
@@ -242,9 +259,12 @@ def join_picks(tables: Sequence[Picks]) -> Picks:
         return tables[0]
     extra = {}
     for name in dict.fromkeys(name for table in tables for name in table.extra):
-        numeric = all(table.extra[name].dtype.kind in "fiub" for table in tables if name in table.extra)
+        numeric = all(
+            table.extra[name].dtype.kind in "fiub" for table in tables if name in table.extra
+        )
         parts = [
-            table.extra.get(name, np.full(len(table), np.nan if numeric else "")) for table in tables
+            table.extra.get(name, np.full(len(table), np.nan if numeric else ""))
+            for table in tables
         ]
         extra[name] = np.concatenate(parts if numeric else [as_text(part) for part in parts])
     stack = None
@@ -260,7 +280,9 @@ def join_picks(tables: Sequence[Picks]) -> Picks:
     return _assemble(columns, extra, stack)
 
 
-def _assemble(columns: dict[str, AnyArray], extra: dict[str, AnyArray], stack: Stack | None) -> Picks:
+def _assemble(
+    columns: dict[str, AnyArray], extra: dict[str, AnyArray], stack: Stack | None
+) -> Picks:
     """Make a table from columns that have been checked already."""
     picks = object.__new__(Picks)
     vars(picks).update(columns, extra=extra, _stack=stack)

@@ -26,7 +26,11 @@ class Field:
     cos_power: int = 0
 
     def __post_init__(self) -> None:
-        if self.wave not in ("P", "S") or len(self.radii_km) < 2 or min(np.diff(self.radii_km)) <= 0:
+        if (
+            self.wave not in ("P", "S")
+            or len(self.radii_km) < 2
+            or min(np.diff(self.radii_km)) <= 0
+        ):
             raise InputError("a field needs wave 'P' or 'S', and two or more rising radii_km.")
 
 
@@ -47,8 +51,12 @@ def total_percent(
     for field in fields:
         inside = (radius > field.radii_km[0]) & (radius <= field.radii_km[-1])
         if field.wave == wave and inside.any():
-            weight = direction_weight(field.cos_power, None if cos_zeta is None else cos_zeta[inside])
-            total[inside] += weight * field.velocity_percent(lat[inside], lon[inside], radius[inside])
+            weight = direction_weight(
+                field.cos_power, None if cos_zeta is None else cos_zeta[inside]
+            )
+            total[inside] += weight * field.velocity_percent(
+                lat[inside], lon[inside], radius[inside]
+            )
     if not (total > -100).all():
         raise InputError("a 3-D model gives a speed change that is not a number above -100%.")
     return total
@@ -121,5 +129,7 @@ def _boxes(rows: FloatArray, lat: FloatArray, lon: FloatArray, radius: FloatArra
     total = np.zeros(len(radius))
     for low, high, south, north, west, east, percent in rows:
         in_band = (lat >= south) & ((lat < north) | (north == 90))
-        total += percent * ((radius > low) & (radius <= high) & in_band & ((lon - west) % 360 < east - west))
+        total += percent * (
+            (radius > low) & (radius <= high) & in_band & ((lon - west) % 360 < east - west)
+        )
     return total

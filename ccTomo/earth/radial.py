@@ -77,7 +77,9 @@ class Earth:
         start = int(np.searchsorted(self.depth_km, top + 1e-7)) - 1
         return slice(start, int(np.searchsorted(self.depth_km, bottom - 1e-7)) + 1)
 
-    def at(self, column: FloatArray, depth_km: FloatArray | float, below: bool = True) -> FloatArray:
+    def at(
+        self, column: FloatArray, depth_km: FloatArray | float, below: bool = True
+    ) -> FloatArray:
         """Return one of the model's columns at depths, just below or above any jump there."""
         upper = np.searchsorted(self.depth_km, depth_km, side="right" if below else "left") - 1
         upper = np.clip(upper, 0, len(column) - 2)

@@ -66,7 +66,10 @@ def appraise(
             back = weighted.rmatmat(weighted.matmat(patterns))
             resolution[:] += (patterns * back) @ (1 / (values[seen[rows]] + weight**2))
         for columns in chunks(size, 4 * COLUMNS_AT_ONCE):
-            yield prior * unit_columns(size, columns) + vectors @ ((spread - prior) * vectors[columns]).T
+            yield (
+                prior * unit_columns(size, columns)
+                + vectors @ ((spread - prior) * vectors[columns]).T
+            )
 
     def probed_columns() -> Iterator[FloatArray]:
         random = np.random.default_rng(0)
@@ -100,7 +103,9 @@ def appraise(
     return Appraisal(posterior, before, resolution, spectrum, not probes, trouble)
 
 
-def point_spread(problem: Problem, solution: Solution, solver: Solver, spike: FloatArray) -> FloatArray:
+def point_spread(
+    problem: Problem, solution: Solution, solver: Solver, spike: FloatArray
+) -> FloatArray:
     """Return the model that the solver recovers from noise-free data of the model `spike`."""
     test = Problem(problem.kernel, problem.prior, problem.noise, problem.kernel @ spike)
     return _solve_again(test, solution, solver, solution.pick_weights, 0 * solution.latent)
@@ -132,7 +137,9 @@ def _prior_columns(size: int, scale: float) -> Iterator[FloatArray]:
         yield from (scale * unit_columns(size, part) for part in chunks(size, 4 * COLUMNS_AT_ONCE))
 
 
-def _spread(prior: Operator, columns: Iterator[FloatArray], many: SparseMatrix, few: FloatArray) -> Spread:
+def _spread(
+    prior: Operator, columns: Iterator[FloatArray], many: SparseMatrix, few: FloatArray
+) -> Spread:
     """Return the spread of readings, given the columns of a factor of z's covariance."""
     variance, covariance = np.zeros(many.shape[0]), np.zeros((len(few), len(few)))
     for latent in columns:

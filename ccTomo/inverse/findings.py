@@ -19,7 +19,11 @@ _DEGREES = [slice(degree**2, (degree + 1) ** 2) for degree in range(PATTERN_DEGR
 
 
 def block_findings(
-    parts: Sequence[Part], readings: Readings, maps: Sequence[Map], model: FloatArray, errors: Appraisal
+    parts: Sequence[Part],
+    readings: Readings,
+    maps: Sequence[Map],
+    model: FloatArray,
+    errors: Appraisal,
 ) -> list[dict[str, Any]]:
     """Return, for each region and wave, its mean, its error by degree and how much is resolved."""
     found = []
@@ -28,6 +32,9 @@ def block_findings(
             continue
         part, rows = parts[source.part], readings.patterns[source.part]
         after, before = (np.diag(s.covariance)[rows] for s in (errors.posterior, errors.prior))
+        # Degrees that the basis cannot express have no variance, and are not reported.
+        degrees = [d for d in _DEGREES if before[d].mean() > 1e-4 * before[0]]
+        degrees = _DEGREES[: _DEGREES.index(degrees[-1]) + 1] if degrees else []
         found.append(
             {
                 "layer": part.layer,
@@ -38,15 +45,21 @@ def block_findings(
                 "radial_km": part.radial_km,
                 "mean_percent": float(speed_percent(readings.few[rows.start] @ model)),
                 "mean_std_percent": float(100 * np.sqrt(after[0])),
-                "resolved_volume": float(np.average(each.resolved, weights=cell_volumes(each.grid))),
-                "std_by_degree_percent": [float(100 * np.sqrt(after[d].mean())) for d in _DEGREES],
-                "prior_by_degree_percent": [float(100 * np.sqrt(before[d].mean())) for d in _DEGREES],
+                "resolved_volume": float(
+                    np.average(~each.unresolved, weights=cell_volumes(each.grid))
+                ),
+                "std_by_degree_percent": [float(100 * np.sqrt(after[d].mean())) for d in degrees],
+                "prior_by_degree_percent": [
+                    float(100 * np.sqrt(before[d].mean())) for d in degrees
+                ],
             }
         )
     return found
 
 
-def trade_offs(parts: Sequence[Part], readings: Readings, errors: Appraisal) -> list[dict[str, Any]]:
+def trade_offs(
+    parts: Sequence[Part], readings: Readings, errors: Appraisal
+) -> list[dict[str, Any]]:
     """Return the correlation of errors between each two blocks, for patterns of each degree."""
     covariance = errors.posterior.covariance
     found = []
@@ -64,7 +77,9 @@ def trade_offs(parts: Sequence[Part], readings: Readings, errors: Appraisal) -> 
     return found
 
 
-def anisotropy_findings(readings: Readings, model: FloatArray, errors: Appraisal) -> list[dict[str, Any]]:
+def anisotropy_findings(
+    readings: Readings, model: FloatArray, errors: Appraisal
+) -> list[dict[str, Any]]:
     """Return a, b and c of speed = a + b cos² + c cos⁴, in percent, for each region."""
     to_terms = np.linalg.inv(np.vander(COS_SQUARED, increasing=True))
     found = []
@@ -98,7 +113,9 @@ def inner_core_elasticity(
     if "S" not in rows:
         return None
     depth = earth.radius_km - earth.icb_radius_km * np.cbrt((np.arange(200) + 0.5) / 200)
-    vp, vs, density = (earth.at(c, depth) for c in (earth.vp_km_s, earth.vs_km_s, earth.density_g_cm3))
+    vp, vs, density = (
+        earth.at(c, depth) for c in (earth.vp_km_s, earth.vs_km_s, earth.density_g_cm3)
+    )
 
     def constants(slowness: FloatArray) -> FloatArray:
         change = dict(zip(rows, slowness, strict=True))
@@ -107,8 +124,13 @@ def inner_core_elasticity(
 
     index = list(rows.values())
     best = readings.few[index] @ model
-    slopes = np.array([constants(best + step) - constants(best) for step in 1e-6 * np.eye(len(best))])
-    spread = np.sqrt(np.diag(slopes.T @ errors.posterior.covariance[np.ix_(index, index)] @ slopes)) / 1e-6
+    slopes = np.array(
+        [constants(best + step) - constants(best) for step in 1e-6 * np.eye(len(best))]
+    )
+    spread = (
+        np.sqrt(np.diag(slopes.T @ errors.posterior.covariance[np.ix_(index, index)] @ slopes))
+        / 1e-6
+    )
     names = (("vp", "_km_s"), ("vs", "_km_s"), ("shear_modulus", "_gpa"), ("poisson_ratio", ""))
     found = {}
     for (name, unit), value, std in zip(names, constants(best), spread, strict=True):

@@ -101,7 +101,9 @@ def invert(
     fit, remarks = _fit_columns(traced, blocks, corrections or Corrections(), start)
     notes += remarks + _plausibility(traced.picks, fit["residual_before_s"])
     kernel = integrate(traced, blocks)
-    problem = Problem(kernel.operator, prior, _noise(traced.picks, errors), fit["residual_before_s"])
+    problem = Problem(
+        kernel.operator, prior, _noise(traced.picks, errors), fit["residual_before_s"]
+    )
     solution = solve(problem, solver)
     fit |= {"residual_after_s": solution.residual_s, "weight": solution.pick_weights}
 
@@ -110,7 +112,9 @@ def invert(
         len(solution.spectrum.values) * entry_count(kernel) < _EXACT_WORK
     )
     exact = errors.method == "exact" or (errors.method == "auto" and affordable)
-    appraisal = appraise(problem, solution, readings.many, readings.few, 0 if exact else errors.probes)
+    appraisal = appraise(
+        problem, solution, readings.many, readings.few, 0 if exact else errors.probes
+    )
     maps = _maps(kernel, parts, readings, solution.model, appraisal, start)
     summary = _summary(traced, parts, readings, maps, fit, problem, solution, appraisal)
     if errors.jackknife:
@@ -150,7 +154,10 @@ def _fit_columns(
 def _plausibility(picks: Picks, residual_s: FloatArray) -> list[str]:
     """Refuse times that are plainly residuals, and point out picks far from their prediction."""
     expected = picks.time_s - residual_s
-    if np.mean(np.abs(picks.time_s) < 0.3 * np.abs(expected)) > 0.5 and np.median(np.abs(expected)) > 1:
+    if (
+        np.mean(np.abs(picks.time_s) < 0.3 * np.abs(expected)) > 0.5
+        and np.median(np.abs(expected)) > 1
+    ):
         raise InputError(
             f"time_s looks like residuals: its median size is {np.median(np.abs(picks.time_s)):.1f} s "
             f"where the model predicts {np.median(np.abs(expected)):.1f} s. Give the observed time "
@@ -244,9 +251,12 @@ def _summary(
             "errors": "exact" if appraisal.exact else "probed",
             "shared_terms": problem.noise.terms.shape[1],
         },
+        "iterations": [],
         "trade_offs": findings.trade_offs(parts, readings, appraisal),
         "anisotropy": findings.anisotropy_findings(readings, model, appraisal),
-        "inner_core": findings.inner_core_elasticity(traced.earth, parts, readings, model, appraisal),
+        "inner_core": findings.inner_core_elasticity(
+            traced.earth, parts, readings, model, appraisal
+        ),
         "l_curve": dict(zip(("weight", "misfit", "model_norm"), curve.T.tolist(), strict=True)),
     }
 
@@ -296,7 +306,9 @@ def _add_point_spreads(
             if row.any() and not spike.any():
                 spike[columns] = row / (row @ row)
         if not spike.any():
-            raise InputError(f"point_spread place {list(place)} is in none of the unknowns. Move it.")
+            raise InputError(
+                f"point_spread place {list(place)} is in none of the unknowns. Move it."
+            )
         recovered = readings.many @ point_spread(problem, solution, solver, spike)
         for source, each in zip(readings.maps, maps, strict=True):
             each.layers[f"point_spread_{number}"] = recovered[source.rows]

@@ -72,5 +72,9 @@ def pattern_reading(parts: Sequence[Part], part: Part) -> FloatArray:
     lat, lon = sphere.lat_lon(directions)
     rows = np.zeros((len(patterns), sum(other.block.basis.size for other in parts)))
     for radius, share in zip((edges[1:] + edges[:-1]) / 2, np.diff(edges**3), strict=True):
-        rows += share * patterns @ reading(parts, part.block.wave, (lat, lon, np.full(len(lat), radius)))
+        rows += (
+            share
+            * patterns
+            @ reading(parts, part.block.wave, (lat, lon, np.full(len(lat), radius)))
+        )
     return np.asarray(rows / (edges[-1] ** 3 - edges[0] ** 3))

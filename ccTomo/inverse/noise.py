@@ -6,7 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, splu
 
-from ccTomo.base.arrays import FloatArray, IntArray, Operator, SparseMatrix, distinct_rows, factorise
+from ccTomo.base.arrays import (
+    FloatArray,
+    IntArray,
+    Operator,
+    SparseMatrix,
+    distinct_rows,
+    factorise,
+)
 from ccTomo.constituents.picks import Picks
 
 
@@ -55,10 +62,17 @@ def noise_of(picks: Picks, event_std_s: float, station_std_s: float) -> Noise:
     rows = np.arange(len(picks))
     blocks = [sparse.csr_array((len(picks), 0))]
     if event_std_s:
-        blocks.append(sparse.csr_array((np.full(len(rows), event_std_s), (rows, event_codes(picks)))))
+        blocks.append(
+            sparse.csr_array((np.full(len(rows), event_std_s), (rows, event_codes(picks))))
+        )
     if station_std_s:
         paired = np.flatnonzero(picks.phase2 != "")
-        lat, lon = np.append(picks.lat1, picks.lat2[paired]), np.append(picks.lon1, picks.lon2[paired])
+        lat, lon = (
+            np.append(picks.lat1, picks.lat2[paired]),
+            np.append(picks.lon1, picks.lon2[paired]),
+        )
         sizes = np.repeat([station_std_s, -station_std_s], [len(rows), len(paired)])
-        blocks.append(sparse.csr_array((sizes, (np.append(rows, paired), distinct_rows([lat, lon])[1]))))
+        blocks.append(
+            sparse.csr_array((sizes, (np.append(rows, paired), distinct_rows([lat, lon])[1])))
+        )
     return Noise(picks.sigma_s, sparse.csr_array(sparse.hstack(blocks, format="csr")))

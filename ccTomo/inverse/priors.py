@@ -62,7 +62,9 @@ def prior_operator(parts: Sequence[Part]) -> Operator:
     return LinearOperator(shape, forward, adjoint, forward, float, adjoint)
 
 
-def _kronecker_product(radial: FloatArray, lateral: SparseMatrix, columns: FloatArray) -> FloatArray:
+def _kronecker_product(
+    radial: FloatArray, lateral: SparseMatrix, columns: FloatArray
+) -> FloatArray:
     def across(slabs: FloatArray) -> FloatArray:
         return np.stack([lateral @ slab for slab in slabs])
 
@@ -85,7 +87,9 @@ def _lateral_factor(basis: Basis, length_km: float) -> SparseMatrix:
         degrees = np.sqrt(np.arange(basis.lateral_size)).astype(int)
         if not length_km:
             return sparse.eye_array(len(degrees), format="csr") / (basis.degree + 1)
-        variance = sum(share * _spectrum(degrees, width * length_rad) for share, width in _GAUSSIANS)
+        variance = sum(
+            share * _spectrum(degrees, width * length_rad) for share, width in _GAUSSIANS
+        )
         return sparse.diags_array(np.sqrt(variance), format="csr")
     if not length_km:
         return sparse.eye_array(basis.lateral_size, format="csr")

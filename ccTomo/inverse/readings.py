@@ -53,7 +53,9 @@ def readings_of(parts: Sequence[Part]) -> Readings:
             maps.append(MapReading(at, "speed", grid, _add(many, reading(parts, wave, points))))
             patterns[at] = _add(few, pattern_reading(parts, part))
         elif part.block.cos_power == 2:
-            polar, equatorial = (reading(parts, wave, points, np.full(grid.size, c)) for c in (1, 0))
+            polar, equatorial = (
+                reading(parts, wave, points, np.full(grid.size, c)) for c in (1, 0)
+            )
             maps.append(MapReading(at, "anisotropy", grid, _add(many, polar - equatorial)))
             regions += [(bounds, _add(few, rows)) for bounds, rows in _by_region(parts, grid)]
     return Readings(sparse.vstack(many, format="csr"), np.vstack(few), maps, patterns, regions)
@@ -65,7 +67,9 @@ def _add(matrices: list[SparseMatrix], matrix: SparseMatrix) -> slice:
     return slice(start, start + matrix.shape[0])
 
 
-def _by_region(parts: Sequence[Part], grid: Voxels) -> list[tuple[dict[str, list[float]], FloatArray]]:
+def _by_region(
+    parts: Sequence[Part], grid: Voxels
+) -> list[tuple[dict[str, list[float]], FloatArray]]:
     """Return volume means at each direction: by cell, or else by shell, or else over the block."""
     radii = grid.radii_km
     coarse = next(

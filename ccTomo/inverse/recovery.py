@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats.qmc import Sobol
 
-from ccTomo.base.arrays import FloatArray
+from ccTomo.base.arrays import FloatArray, require
 from ccTomo.base.errors import InputError
 from ccTomo.constituents.features import parse_feature
 from ccTomo.constituents.picks import Picks
@@ -28,23 +29,24 @@ def synthetic_picks(
     geometry: Picks,
     target: Sequence[Field],
     *,
-    noise_s: float = 0.0,
+    noise_s: ArrayLike = 0.0,
     seed: int = 0,
     corrections: Corrections = NO_CORRECTIONS,
 ) -> Picks:
     """Return the picks of `geometry` that have rays, with times through `target` plus noise.
 
     The target is sampled every 20 km along each ray, so no kernel is involved. The delays of any
-    `corrections` are added too. `sigma_s` becomes `noise_s`, unless that is 0.
+    `corrections` are added too. `noise_s`, one value or one a pick, becomes `sigma_s` unless 0.
     """
-    if not noise_s >= 0:
-        raise InputError(f"noise_s is {noise_s}. Give 0 or more.")
+    noise = np.broadcast_to(np.asarray(noise_s, dtype=float), len(geometry))
+    require(noise >= 0, noise, "noise_s is {}. Give 0 or more.")
     traced = trace_picks(earth, geometry)
+    noise = noise[traced.kept]
     period = np.nan_to_num(traced.picks.period_s, nan=1.0)
     columns, _ = correction_columns(earth, traced.rays, traced.weights, period, corrections)
     time = traced.predicted_s + traced.weights @ field_delays(earth, traced.rays, target)
-    time += sum(columns.values()) + np.random.default_rng(seed).normal(0, noise_s, len(time))
-    return traced.picks.with_times(time, noise_s or None)
+    time += sum(columns.values()) + np.random.default_rng(seed).normal(0, noise)
+    return traced.picks.with_times(time, np.where(noise > 0, noise, traced.picks.sigma_s))
 
 
 def random_sites(events: int, stations: int, seed: int) -> tuple[Events, Stations]:
@@ -76,14 +78,18 @@ def as_receiver_paths(earth: Earth, picks: Picks, feature: str) -> Picks:
         sigma_s=picks.sigma_s,
     )
     traced = trace_picks(earth, direct)
-    return traced.picks.with_times(traced.predicted_s + (picks.time_s - true.predicted_s)[traced.kept])
+    return traced.picks.with_times(
+        traced.predicted_s + (picks.time_s - true.predicted_s)[traced.kept]
+    )
 
 
 def target_on(each: Map, target: Sequence[Field]) -> FloatArray:
     """Return the target's mean over each cell of a map."""
     grid = each.grid
     south, north, west, east = np.tile(grid.bounds(), (len(grid.radii_km) - 1, 1)).T
-    low, high = (np.repeat(r**3, grid.lateral_size) for r in (grid.radii_km[:-1], grid.radii_km[1:]))
+    low, high = (
+        np.repeat(r**3, grid.lateral_size) for r in (grid.radii_km[:-1], grid.radii_km[1:])
+    )
     south, north = np.sin(np.radians([south, north]))
     count = _SAMPLES_PER_CELL * (16 if grid.size < 200 else 1)
     total = np.zeros(grid.size)
@@ -93,7 +99,9 @@ def target_on(each: Map, target: Sequence[Field]) -> FloatArray:
         if each.quantity == "speed":
             total += total_percent(target, each.wave, points)
         else:
-            polar, equatorial = (total_percent(target, "P", points, np.full(grid.size, c)) for c in (1, 0))
+            polar, equatorial = (
+                total_percent(target, "P", points, np.full(grid.size, c)) for c in (1, 0)
+            )
             total += polar - equatorial
     return total / count
 
@@ -101,9 +109,16 @@ def target_on(each: Map, target: Sequence[Field]) -> FloatArray:
 def compare(each: Map, truth: FloatArray) -> dict[str, Any]:
     """Return how near a map is to the truth, over the cells that rays cross, weighted by volume."""
     covered = each.layers["coverage_s"] > 0
-    found: dict[str, Any] = {"label": each.label, "cells": each.grid.size, "covered": int(covered.sum())}
+    found: dict[str, Any] = {
+        "label": each.label,
+        "cells": each.grid.size,
+        "covered": int(covered.sum()),
+    }
     if covered.any():
-        volume, pair = cell_volumes(each.grid)[covered], np.array([each.layers["percent"], truth])[:, covered]
+        volume, pair = (
+            cell_volumes(each.grid)[covered],
+            np.array([each.layers["percent"], truth])[:, covered],
+        )
         error = pair[0] - pair[1]
         found["rms_error_percent"] = float(np.sqrt(np.average(error**2, weights=volume)))
         found["max_error_percent"] = float(np.abs(error).max())

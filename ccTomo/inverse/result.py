@@ -32,9 +32,9 @@ class Map:
     layers: dict[str, FloatArray]
 
     @property
-    def resolved(self) -> BoolArray:
-        """The cells whose error the data have cut to well below the prior's."""
-        return self.layers["std_percent"] < RESOLVED_BELOW * self.layers["prior_std_percent"]
+    def unresolved(self) -> BoolArray:
+        """The cells whose error is known, and is not well below the prior's."""
+        return self.layers["std_percent"] >= RESOLVED_BELOW * self.layers["prior_std_percent"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,12 +78,16 @@ class Result:
         It includes any starting model, and is NaN where nothing was solved for. Anisotropy is
         averaged over direction, unless `zeta_deg` gives the ray's angle to the spin axis.
         """
-        shape, (*place, zeta) = _flat(wave, lat, lon, radius_km, 0 if zeta_deg is None else zeta_deg)
+        shape, (*place, zeta) = _flat(
+            wave, lat, lon, radius_km, 0 if zeta_deg is None else zeta_deg
+        )
         cos_zeta = None if zeta_deg is None else np.cos(np.radians(zeta))
         out = np.full(len(zeta), np.nan)
         for points in _on_and_above((place[0], place[1], place[2])):
             matrix = reading(self._parts, wave, points, cos_zeta)
-            percent = speed_percent(matrix @ self.slowness) + total_percent(self._start, wave, points)
+            percent = speed_percent(matrix @ self.slowness) + total_percent(
+                self._start, wave, points
+            )
             out = np.where(np.isnan(out) & (np.diff(matrix.indptr) > 0), percent, out)
         return out.reshape(shape)
 

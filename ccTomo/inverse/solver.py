@@ -91,13 +91,17 @@ def solve(problem: Problem, solver: Solver, spectrum: Spectrum | None = None) ->
     latent = np.zeros(problem.prior.shape[1])
     iterations, trouble, previous_step = 0, "", 0.0
     for remaining in track(range(_MOST_PASSES - 1, -1, -1), "Solving"):
-        latent, steps, converged = damped_solve(problem, pick_weights, weight, spectrum, solver, latent)
+        latent, steps, converged = damped_solve(
+            problem, pick_weights, weight, spectrum, solver, latent
+        )
         iterations += steps
         model = problem.prior @ latent
         residual = problem.data_s - problem.kernel @ model
         white = problem.noise.whitening(pick_weights) @ residual
         resolved = spectrum.resolved(weight)
-        noise_scale = np.sqrt((white @ white + _NOISE_VOTES) / (max(count - resolved, 0) + _NOISE_VOTES))
+        noise_scale = np.sqrt(
+            (white @ white + _NOISE_VOTES) / (max(count - resolved, 0) + _NOISE_VOTES)
+        )
         prior_scale = np.sqrt((latent @ latent + _PRIOR_VOTES) / (resolved + _PRIOR_VOTES))
         step = float(np.log(noise_scale / prior_scale / weight)) if solver.weight == "auto" else 0.0
         new_weights = _huber_weights(white[:count] / np.sqrt(pick_weights), solver.huber)

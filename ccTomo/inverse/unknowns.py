@@ -44,15 +44,21 @@ class Unknowns:
     def __post_init__(self) -> None:
         if self.basis not in ("shells", "octants", "voxels", "harmonics"):
             raise InputError(f"basis is '{self.basis}'. Use shells, octants, voxels or harmonics.")
-        for key, owner in (("cell_deg", "voxels"), ("equal_area", "voxels"), ("degree", "harmonics")):
+        for key, owner in (
+            ("cell_deg", "voxels"),
+            ("equal_area", "voxels"),
+            ("degree", "harmonics"),
+        ):
             value = getattr(self, key)
             if value is not None and value is not False and self.basis != owner:
-                raise InputError(f"{key} goes with basis = \"{owner}\". Remove it or change basis.")
+                raise InputError(f'{key} goes with basis = "{owner}". Remove it or change basis.')
         if self.shells < 1:
             raise InputError(f"shells is {self.shells}. Give 1 or more.")
         check_count(self.shells, MAX_SHELLS, "shells", "Use fewer.")
         if not 0 < self.prior_std_percent <= 50:
-            raise InputError(f"prior_std_percent is {self.prior_std_percent}. Give 0 to 50, above 0.")
+            raise InputError(
+                f"prior_std_percent is {self.prior_std_percent}. Give 0 to 50, above 0."
+            )
         if min(self.lateral_km or 0, self.radial_km or 0) < 0:
             raise InputError("lateral_km and radial_km cannot be negative. Use 0 for no smoothing.")
         if self.layer == "outer-core" and self.wave == "S":
@@ -62,7 +68,9 @@ class Unknowns:
         basis_of(self, (0, 1))
 
 
-def layer_radii(earth: Earth, layer: str, depth_km: tuple[float, float] | None) -> tuple[float, float]:
+def layer_radii(
+    earth: Earth, layer: str, depth_km: tuple[float, float] | None
+) -> tuple[float, float]:
     """Return the radii of a layer, narrowed to depths below the surface if those are given."""
     low, high = earth.radii_km(layer)
     if high == 0:
@@ -92,11 +100,10 @@ def basis_of(unknowns: Unknowns, span_km: tuple[float, float]) -> Basis:
 
 @dataclass(frozen=True)
 class Part:
-    """One block of the model with its prior. `group` is the Unknowns that it came from."""
+    """One block of the model with its prior."""
 
     block: Block
     layer: str
-    group: int
     prior_std_percent: float
     lateral_km: float
     radial_km: float
@@ -113,13 +120,15 @@ def parts_of(earth: Earth, unknowns: tuple[Unknowns, ...]) -> tuple[Part, ...]:
     if not unknowns:
         raise InputError("there is nothing to solve for. Add an [[unknowns]] block.")
     parts = []
-    for group, each in enumerate(unknowns):
+    for each in unknowns:
         low, high = layer_radii(earth, each.layer, each.depth_km)
         basis = basis_of(each, (low, high))
         lateral = _LATERAL_SHARE * high if each.lateral_km is None else each.lateral_km
         radial = _RADIAL_SHARE * (high - low) if each.radial_km is None else each.radial_km
         parts += [
-            Part(Block(basis, each.wave, power), each.layer, group, each.prior_std_percent, lateral, radial)
+            Part(
+                Block(basis, each.wave, power), each.layer, each.prior_std_percent, lateral, radial
+            )
             for power in ((0, 2, 4) if each.anisotropy else (0,))
         ]
     return tuple(parts)

@@ -76,7 +76,12 @@ def voxel_rows(
 
 @compiled
 def harmonic_rows(
-    tracer: Tracer, batch: Batch, radii: FloatArray, factors: FloatArray, column: int, cos_power: int
+    tracer: Tracer,
+    batch: Batch,
+    radii: FloatArray,
+    factors: FloatArray,
+    column: int,
+    cos_power: int,
 ) -> FloatArray:
     """Return dense rows of the pieces' `column` times each harmonic.
 
@@ -125,7 +130,12 @@ def in_plane(batch: Batch, ray: int, outward: float, ahead: float) -> tuple[floa
 @compiled
 def chord(pieces: FloatArray, piece: int) -> tuple[float, float, float, float]:
     """Return the middle of a piece and its unit direction, in the ray's plane."""
-    r0, r1, a0, a1 = pieces[piece, R0], pieces[piece, R1], pieces[piece, ANGLE0], pieces[piece, ANGLE1]
+    r0, r1, a0, a1 = (
+        pieces[piece, R0],
+        pieces[piece, R1],
+        pieces[piece, ANGLE0],
+        pieces[piece, ANGLE1],
+    )
     x0, y0, x1, y1 = r0 * math.cos(a0), r0 * math.sin(a0), r1 * math.cos(a1), r1 * math.sin(a1)
     length = max(math.hypot(x1 - x0, y1 - y0), 1e-30)
     return (x0 + x1) / 2, (y0 + y1) / 2, (x1 - x0) / length, (y1 - y0) / length

@@ -37,7 +37,11 @@ def complex_amplitudes(
 
 
 def spreading_and_loss(
-    p: FloatArray, sine: FloatArray | float, slope: FloatArray, t_star_s: FloatArray, period_s: float
+    p: FloatArray,
+    sine: FloatArray | float,
+    slope: FloatArray,
+    t_star_s: FloatArray,
+    period_s: float,
 ) -> FloatArray:
     """Return geometrical spreading times attenuation; `slope` is d(angle)/dp, in rad and s/rad."""
     slope = np.maximum(np.abs(slope), _LEAST_SPREADING * DEGREE**2)

@@ -112,7 +112,9 @@ def _roots(curve: Curve, distance: FloatArray) -> FloatArray:
             for side in range(1 if on_axis else 2):
                 sense = 1.0 - 2 * side
                 offset = sense * base
-                for lap in range(math.ceil((low - offset) / TURN), int((high - offset) // TURN) + 1):
+                for lap in range(
+                    math.ceil((low - offset) / TURN), int((high - offset) // TURN) + 1
+                ):
                     target = offset + lap * TURN
                     place = np.searchsorted(rising, sign * target) - 1
                     at = first + min(max(place, 0), last - first - 1)

@@ -49,12 +49,19 @@ def contacts_of(earth: Earth, rays: Rays) -> Contacts:
         p = rays.slowness_s_deg[rows] / DEGREE
         per_pass = np.array([np.interp(p, tables.p, passes[:, 1]) for passes in tables.passes])
         stops = [
-            (phase.counts - before, "PS".index(previous or phase.upgoing), "PS".index(leg[0]), share)
+            (
+                phase.counts - before,
+                "PS".index(previous or phase.upgoing),
+                "PS".index(leg[0]),
+                share,
+            )
             for leg, before, share, previous in phase.placements
             if previous or phase.upgoing
         ]
         shares = phase.arriving_waves
-        stops += [(0 * phase.counts, w, (UPWARD, RADIAL)[w], shares[w]) for w in np.flatnonzero(shares)]
+        stops += [
+            (0 * phase.counts, w, (UPWARD, RADIAL)[w], shares[w]) for w in np.flatnonzero(shares)
+        ]
         for to_go, *kind in stops:
             angle = rays.angle_deg[rows] * DEGREE - to_go @ per_pass
             parts.append(np.column_stack(np.broadcast_arrays(rows, angle, *kind)))
@@ -75,7 +82,13 @@ def crust_delays(earth: Earth, rays: Rays, crust: Crust, periods_s: FloatArray) 
     first, same = distinct_rows([column, step, contacts.wave, contacts.outcome, transverse])
     # A conversion has no amplitude, and so no phase, at exactly vertical incidence.
     slowness = step[first].clip(0.2) * _SLOWNESS_STEP_S_DEG / DEGREE / earth.radius_km
-    cases = (column[first], slowness, contacts.wave[first], contacts.outcome[first], transverse[first])
+    cases = (
+        column[first],
+        slowness,
+        contacts.wave[first],
+        contacts.outcome[first],
+        transverse[first],
+    )
     models = (crust.layers, crust.ground_km, radial_crust(earth).layers[0], mantle_lid(earth))
 
     def delays(work: tuple[float, slice]) -> FloatArray:
@@ -96,7 +109,9 @@ def elevation_delays(earth: Earth, rays: Rays, crust: Crust) -> FloatArray:
     receivers = sphere.along(rays.source, rays.heading, rays.angle_deg * DEGREE)
     height = np.nan_to_num(rays.elevation_km - crust.ground_km[crust.column_at(receivers)])
     horizontal = rays.slowness_s_deg[:, None] / DEGREE / earth.radius_km
-    vertical = np.sqrt((np.array([earth.vp_km_s[0], earth.vs_km_s[0]]) ** -2 - horizontal**2).clip(0))
+    vertical = np.sqrt(
+        (np.array([earth.vp_km_s[0], earth.vs_km_s[0]]) ** -2 - horizontal**2).clip(0)
+    )
     shares = np.array([phase.arriving_waves for phase in rays.phases]).reshape(-1, 2)
     return np.asarray(height * np.sum(shares[rays.phase] * vertical, axis=1))
 

@@ -41,7 +41,9 @@ def along_rays(
         pieces = pieces_of(tracer, take(rays, rows))
         return pieces.sum_by_ray(per_piece(pieces))
 
-    return np.concatenate([np.empty(0), *thread_map(total, chunks(len(rays), _RAYS_PER_TASK), label)])
+    return np.concatenate(
+        [np.empty(0), *thread_map(total, chunks(len(rays), _RAYS_PER_TASK), label)]
+    )
 
 
 def _delays(fields: Sequence[Field], wave: str, pieces: Pieces) -> FloatArray:

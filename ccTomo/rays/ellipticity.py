@@ -41,7 +41,9 @@ def flattening(earth: Earth, rotation_period_h: float) -> FloatArray:
     mass = np.cumsum(density * np.diff(x**3) / 3)
     inertia = 2 / 3 * np.cumsum(density * np.diff(x**5) / 5) / (mass * x[1:] ** 2)
     radau = 6.25 * (1 - 1.5 * inertia) ** 2 - 1
-    spin = (2 * np.pi / (3600 * rotation_period_h)) ** 2 / (4 * np.pi * _GRAVITATIONAL_CONSTANT * mass[-1])
+    spin = (2 * np.pi / (3600 * rotation_period_h)) ** 2 / (
+        4 * np.pi * _GRAVITATIONAL_CONSTANT * mass[-1]
+    )
     growth = cumulative_trapezoid(np.append(0, radau / x[1:]), x, initial=0)
     return np.asarray(5 * spin / (2 * radau[-1] + 4) * np.exp(growth - growth[-1]))
 
@@ -68,11 +70,17 @@ def _delays(tracer: Tracer, batch: Batch, figure: FloatArray) -> FloatArray:
         x1 = y1 = stretch1 = 0.0
         for at in range(count):
             x0, y0, stretch0 = x1, y1, stretch1
-            if at == 0 or abs(pieces[at, ANGLE0] - pieces[at - 1, ANGLE1]) > 1e-9 or (
-                pieces[at, R0] != pieces[at - 1, R1]
+            if (
+                at == 0
+                or abs(pieces[at, ANGLE0] - pieces[at - 1, ANGLE1]) > 1e-9
+                or (pieces[at, R0] != pieces[at - 1, R1])
             ):
-                x0, y0, stretch0 = _node(pieces[at, R0], pieces[at, ANGLE0], polar, figure, tracer.radius_km)
-            x1, y1, stretch1 = _node(pieces[at, R1], pieces[at, ANGLE1], polar, figure, tracer.radius_km)
+                x0, y0, stretch0 = _node(
+                    pieces[at, R0], pieces[at, ANGLE0], polar, figure, tracer.radius_km
+                )
+            x1, y1, stretch1 = _node(
+                pieces[at, R1], pieces[at, ANGLE1], polar, figure, tracer.radius_km
+            )
             dx, dy = x1 - x0, y1 - y0
             growth = dx * (stretch1 * x1 - stretch0 * x0) + dy * (stretch1 * y1 - stretch0 * y0)
             delays[ray] += pieces[at, TIME] * growth / max(dx * dx + dy * dy, 1e-20)

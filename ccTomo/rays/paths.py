@@ -164,7 +164,9 @@ def trace_pieces(
             angle[segment] = nodes[segment, counts[segment] - 1, _ANGLE]
             fan[segment] = _pass_fan(nodes[segment], counts[segment])
         if passes[at, _AT_SOURCE] and counts[_SOURCE] == 0:
-            above = counts[_SOURCE] = _descend(tracer, segment, p, np.inf, source_km, nodes[_SOURCE])
+            above = counts[_SOURCE] = _descend(
+                tracer, segment, p, np.inf, source_km, nodes[_SOURCE]
+            )
             sign = -1.0 if passes[at, _DOWN] else 1.0
             start_angle = sign * nodes[_SOURCE, above - 1, _ANGLE]
             start_fan = sign * nodes[_SOURCE, above - 1, _FAN]
@@ -211,7 +213,9 @@ def trace_pieces(
             pieces[count, R1] = nodes[slot, end, _RADIUS]
             pieces[count, ANGLE0] = stretch * (top_angle + sign * nodes[slot, begin, _ANGLE])
             pieces[count, ANGLE1] = stretch * (top_angle + sign * nodes[slot, end, _ANGLE])
-            pieces[count, TIME] = rate * weight * (nodes[slot, upper + 1, _TIME] - nodes[slot, upper, _TIME])
+            pieces[count, TIME] = (
+                rate * weight * (nodes[slot, upper + 1, _TIME] - nodes[slot, upper, _TIME])
+            )
             pieces[count, LENGTH] = weight * (
                 nodes[slot, upper + 1, _LENGTH] - nodes[slot, upper, _LENGTH]
             )
@@ -246,7 +250,9 @@ def _descend(
             break
         turns = eta_bottom <= p
         flat = abs(power) < 1e-7
-        whole, duration = cross(p, eta_top, eta_bottom, power, math.log(top / bottom) if flat else 0)
+        whole, duration = cross(
+            p, eta_top, eta_bottom, power, math.log(top / bottom) if flat else 0
+        )
         # Grazing rays go far in one shell, so they cross it in several equal turns.
         parts = 1 if flat else int(max(whole * top / tracer.step_km, whole / tracer.step_rad)) + 1
         if p == 0:

@@ -31,7 +31,8 @@ def medium_at(earth: Earth, radius_km: float, below: bool) -> Medium:
     """Return the material just below or above a radius."""
     depth = earth.radius_km - radius_km + (1e-6 if below else -1e-6)
     vp, vs, density = (
-        float(earth.at(column, depth)) for column in (earth.vp_km_s, earth.vs_km_s, earth.density_g_cm3)
+        float(earth.at(column, depth))
+        for column in (earth.vp_km_s, earth.vs_km_s, earth.density_g_cm3)
     )
     # Without densities the contrast is taken from the speeds alone.
     return Medium(vp, vs if vs > 1e-3 else 0.0, density if density > 0 else 1.0)
@@ -47,7 +48,9 @@ def plane_wave(medium: Medium, slowness: FloatArray, shear: int, down: bool) -> 
     lame = medium.density * medium.vp**2 - 2 * rigidity
     txz = rigidity * (q * ux + slowness * uz)
     tzz = lame * (slowness * ux + q * uz) + 2 * rigidity * q * uz
-    return np.asarray(np.stack([ux, uz, txz, tzz], -1) / np.sqrt(medium.density * vertical)[:, None])
+    return np.asarray(
+        np.stack([ux, uz, txz, tzz], -1) / np.sqrt(medium.density * vertical)[:, None]
+    )
 
 
 def scatter(
@@ -111,7 +114,9 @@ class Scattering:
             for leg in phase.legs:
                 arriving = self._extend(arriving, leg)
         assert arriving is not None
-        return np.asarray(arriving[0] * self._upward_motion[0] + arriving[1] * self._upward_motion[1])
+        return np.asarray(
+            arriving[0] * self._upward_motion[0] + arriving[1] * self._upward_motion[1]
+        )
 
     def _start(self, upgoing: str) -> ComplexArray | None:
         if upgoing not in ("p", "s"):
@@ -122,8 +127,12 @@ class Scattering:
         """Return the P and S waves that reach the surface after one more leg."""
         out = np.zeros((2, len(self.p)), dtype=complex)
         shear = int(leg[0] == "S")
-        leaving = 1.0 if arriving is None else sum(
-            arriving[wave] * self._boundaries[0][wave, False, shear, True] for wave in range(2)
+        leaving = (
+            1.0
+            if arriving is None
+            else sum(
+                arriving[wave] * self._boundaries[0][wave, False, shear, True] for wave in range(2)
+            )
         )
         out[int(leg[-1] == "S")] = leaving * self._leg(leg)
         return out

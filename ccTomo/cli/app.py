@@ -1,0 +1,80 @@
+"""The commands. Heavy imports wait until one runs, so that --help is instant."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ccTomo.base.version import __version__
+
+app = typer.Typer(
+    help="Coda-correlation tomography of the inner core and mantle.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+Config = Annotated[Path, typer.Argument(help="The TOML config.", show_default=False)]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"ccTomo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass
+
+
+def _run(workflow: str, config: Path) -> None:
+    from ccTomo.cli.console import run_workflow
+
+    run_workflow(workflow, config)
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(help="Where to write it.")] = Path()) -> None:
+    """Write a starter folder that runs as it is."""
+    from ccTomo.cli.console import reporting
+    from ccTomo.workflows import starter
+
+    with reporting():
+        starter.init(folder)
+    typer.echo(f"Wrote a config and synthetic picks. Next: cctomo invert {folder / 'config.toml'}")
+
+
+@app.command()
+def invert(config: Config) -> None:
+    """Invert picks, or waveforms, for a model."""
+    _run("invert.invert", config)
+
+
+@app.command()
+def recover(config: Config) -> None:
+    """Run a recovery test on a known model."""
+    _run("recover.recover", config)
+
+
+@app.command()
+def decompose(config: Config) -> None:
+    """List the constituents of features."""
+    _run("decompose.decompose", config)
+
+
+@app.command()
+def curves(config: Config) -> None:
+    """Give the time-distance curves of features."""
+    _run("decompose.curves", config)
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="cctomo")

@@ -1,0 +1,84 @@
+"""What a user sees while a command runs and when it ends."""
+
+import importlib
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from ccTomo.base.errors import InputError
+from ccTomo.base.progress import tracking
+
+FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Show progress bars on a terminal, and turn foreseeable failures into one message."""
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
+    progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+
+    def tracker(items: Iterable[Any], label: str, total: int | None) -> Iterator[Any]:
+        task = progress.add_task(label, total=total)
+        try:
+            for item in items:
+                yield item
+                progress.advance(task)
+        finally:
+            progress.remove_task(task)
+
+    try:
+        with progress, tracking(tracker):
+            yield
+    except InputError as error:
+        _say(f"Error: {error}", err=True, fg="red")
+        raise typer.Exit(BAD_INPUT) from None
+    except (OSError, MemoryError) as error:
+        cause = str(error) or "Out of memory"
+        _say(
+            f"Error: {cause}. Earlier results are untouched; mend the cause and run again.",
+            err=True,
+            fg="red",
+        )
+        raise typer.Exit(FAILED) from None
+
+
+def run_workflow(workflow: str, config_path: Path) -> None:
+    """Run the function "module.name" of ccTomo.workflows on a config, and say what it found."""
+    with reporting():
+        from ccTomo.io.config_file import read_config
+
+        config = read_config(config_path)
+        from ccTomo.workflows.run import Run
+
+        module, name = workflow.split(".")
+        run = Run(config)
+        getattr(importlib.import_module(f"ccTomo.workflows.{module}"), name)(run)
+    for section in reversed(run.sections):
+        for line in section.headlines:
+            _say(line)
+        for note in section.notes:
+            _say(f"Note: {note}", fg="yellow")
+    _say(f"Report: {run.report}")
+    for section in run.sections:
+        if section.alarm:
+            _say(section.alarm, err=True, fg="red")
+            raise typer.Exit(NOT_CONVERGED)
+
+
+def _say(text: str, **style: Any) -> None:
+    """Print a line that holds users' names: no control codes, and nothing a terminal cannot show."""
+    encoding = sys.stdout.encoding or "utf-8"
+    shown = "".join(letter if letter.isprintable() else " " for letter in text)
+    typer.secho(shown.encode(encoding, "replace").decode(encoding), **style)

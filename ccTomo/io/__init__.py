@@ -1,0 +1,1 @@
+"""Configs, tables, seismic formats and result files."""

@@ -1,0 +1,163 @@
+"""The tables and keys of a config. docs/config.md describes each."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from ccTomo.base.errors import InputError
+from ccTomo.constituents.decomposer import CODA_WINDOW_S, MAX_MISMATCH_S_DEG
+from ccTomo.constituents.families import Budget
+from ccTomo.constituents.features import parse_feature
+from ccTomo.inverse.inversion import Errors
+from ccTomo.inverse.solver import Solver
+from ccTomo.inverse.unknowns import Layer, Unknowns, Wave
+
+
+def _rising(span: tuple[float, float]) -> tuple[float, float]:
+    if not span[0] < span[1]:
+        raise InputError(f"{list(span)} does not rise. Give [lowest, highest].")
+    return span
+
+
+def _feature(name: str) -> str:
+    return parse_feature(name).name
+
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Count = Annotated[int, Field(ge=1)]
+Seed = Annotated[int, Field(ge=0)]
+Span = Annotated[tuple[float, float], AfterValidator(_rising)]
+PositiveSpan = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
+FeatureName = Annotated[str, AfterValidator(_feature)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class EarthTable(_Table):
+    model: str = "ak135"
+    start: str | None = None
+    rotation_period_h: Positive | None = None
+
+
+class PicksTable(_Table):
+    file: str
+    period_s: Positive | None = None
+
+
+class WaveformsTable(_Table):
+    files: str | None = None
+    events: str | None = None
+    stations: str | None = None
+
+
+class CorrelogramTable(_Table):
+    window_s: Span = CODA_WINDOW_S
+    period_s: PositiveSpan = (15.0, 50.0)
+
+
+class MeasureTable(_Table):
+    features: Annotated[tuple[FeatureName, ...], Field(min_length=1)] = ("I2*",)
+    max_mismatch_s_deg: Positive = MAX_MISMATCH_S_DEG
+
+
+@dataclass(frozen=True)
+class DecomposeTable(Budget):
+    max_rows: Count = 100_000
+
+
+class CorrectionsTable(_Table):
+    ellipticity: bool = True
+    dispersion: bool = True
+    crust: bool | str = True
+    elevation: bool = True
+    mantle: str | None = None
+
+
+class TargetTable(_Table):
+    pattern: Literal["checkerboard", "spike", "uniform", "anisotropy", "file"] = "checkerboard"
+    layer: Layer = "inner-core"
+    wave: Wave = "P"
+    depth_km: Span | None = None
+    percent: Annotated[float, Field(gt=-50, lt=50)] = 1.0
+    cell_deg: Annotated[float, Field(ge=0.1, le=360)] = 45.0
+    shells: Annotated[int, Field(ge=1, le=1000)] = 1
+    centre: tuple[Annotated[float, Field(ge=-90, le=90)], float, NotNegative] | None = None
+    width_km: Positive = 300.0
+    file: str | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_the_pattern(self) -> Self:
+        shared = {"pattern", "wave"} | (
+            {"layer", "depth_km", "percent"} if self.pattern != "file" else set()
+        )
+        own = {
+            "checkerboard": {"cell_deg", "shells"},
+            "spike": {"centre", "width_km"},
+            "file": {"file"},
+        }
+        if stray := sorted(self.model_fields_set - shared - own.get(self.pattern, set())):
+            raise InputError(
+                f'{stray[0]} does not go with pattern = "{self.pattern}". Remove it or set pattern.'
+            )
+        for pattern, key in (("spike", "centre"), ("file", "file")):
+            if self.pattern == pattern and getattr(self, key) is None:
+                raise InputError(f'pattern = "{pattern}" needs {key}. Add it.')
+        return self
+
+
+class RecoverTable(_Table):
+    target: tuple[TargetTable, ...] = ()
+    noise_s: NotNegative | None = None
+    seed: Seed = 0
+    events: Annotated[int, Field(ge=1, le=1000)] = 20
+    stations: Annotated[int, Field(ge=2, le=5000)] = 40
+    max_picks: Count = 5000
+    compare_receiver_path: bool = False
+    uncorrected: tuple[Literal["ellipticity", "dispersion", "crust"], ...] = ()
+
+
+class OutputTable(_Table):
+    directory: str = "out"
+
+
+class Tables(_Table):
+    earth: EarthTable = EarthTable()
+    picks: PicksTable | None = None
+    waveforms: WaveformsTable = WaveformsTable()
+    correlogram: CorrelogramTable = CorrelogramTable()
+    measure: MeasureTable = MeasureTable()
+    decompose: DecomposeTable = DecomposeTable()
+    corrections: CorrectionsTable = CorrectionsTable()
+    unknowns: tuple[Unknowns, ...] = ()
+    solver: Solver = Solver()
+    errors: Errors = Errors()
+    recover: RecoverTable = RecoverTable()
+    output: OutputTable = OutputTable()
+
+
+@dataclass(frozen=True)
+class Config:
+    """A config file: where it is, what it says, and its checked tables."""
+
+    file: Path
+    text: str
+    tables: Tables
+
+    def path(self, name: str) -> Path:
+        """Return a path given in the config, which is relative to the config's folder."""
+        name = name.replace("\\", "/")
+        return self.file.parent / (Path(name).expanduser() if name.startswith("~/") else name)
+
+    @property
+    def output(self) -> Path:
+        """The output folder."""
+        return self.path(self.tables.output.directory)
+
+    def lacks(self, what: str, fix: str) -> InputError:
+        """Return the error for something that a command needs and the config does not give."""
+        return InputError(f"{self.file}: {what} is missing. {fix}")

@@ -1,0 +1,96 @@
+"""Writing files so that they appear whole or not at all."""
+
+import csv
+import hashlib
+import json
+import math
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccTomo.base.arrays import AnyArray, chunks
+from ccTomo.base.errors import InputError
+from ccTomo.io.cells import guarded
+
+
+@contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `folder` only if all of them were written."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot write here ({error.strerror}). Choose another folder."
+        ) from None
+    try:
+        yield stage
+        files = sorted(path for path in stage.rglob("*") if path.is_file())
+        for path in files:
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
+            (folder / path.relative_to(stage)).parent.mkdir(parents=True, exist_ok=True)
+        for path in files:
+            path.replace(folder / path.relative_to(stage))
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+
+
+def safe_name(name: str) -> str:
+    """Return a name that is safe in a path on any system, and distinct for distinct names."""
+    plain = re.sub(r"[^\w.+-]|^[.-]|\.$", "_", name)[:80]
+    reserved = re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", plain)
+    if plain == name and name and not reserved:
+        return name
+    return f"_{plain}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
+
+
+def checksum(path: Path) -> str:
+    """Return a file's SHA-256."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def write_csv(path: Path, columns: Mapping[str, AnyArray]) -> None:
+    """Write columns as UTF-8 CSV, with numbers to 7 decimals and NaN as an empty cell."""
+    length = len(next(iter(columns.values())))
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(guarded, columns))
+        for rows in chunks(length, 50_000):
+            writer.writerows(
+                zip(*(_cells(column[rows]) for column in columns.values()), strict=True)
+            )
+
+
+def to_json(content: Any) -> str:
+    """Return strict JSON, in which NaN is null."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple | np.ndarray):
+            return [plain(item) for item in value]
+        value = value.item() if isinstance(value, np.generic) else value
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(plain(content), indent=1) + "\n"
+
+
+def _cells(column: AnyArray) -> list[str]:
+    # Columns repeat themselves a great deal, so each distinct value is formatted once.
+    if column.dtype.kind == "f":
+        values, places = np.unique(column.round(7) + 0.0, return_inverse=True)
+        texts = np.array(list(map(repr, values.tolist())), dtype=object)
+        texts[np.isnan(values)] = ""
+        return list(texts[places].tolist())
+    cells = column.tolist()
+    safe = {cell: guarded(str(cell)) for cell in set(cells)}
+    return [safe[cell] for cell in cells]

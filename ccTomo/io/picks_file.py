@@ -1,0 +1,127 @@
+"""Picks on disk: a table, or HDF5 with the ray weights of stacks."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ccTomo.base.arrays import AnyArray
+from ccTomo.base.errors import InputError, located
+from ccTomo.base.text import read_bytes
+from ccTomo.constituents.picks import (
+    COLUMNS,
+    OPTIONAL_COLUMNS,
+    TEXT_COLUMNS,
+    Picks,
+    Stack,
+    columns_of,
+    is_stacked,
+    stack_of,
+    with_stack,
+)
+from ccTomo.io import hdf
+from ccTomo.io.output import staged, write_csv
+from ccTomo.io.sites_file import EVENT_DEPTH, EVENT_LAT, EVENT_LON, EVENT_NAME, kilometres
+from ccTomo.io.tables import read_table
+from ccTomo.rays.bundle import RayRequests
+
+_BY_SIDE = {
+    "station#": "sta# receiver# stn# kstnm#",
+    "lat#": "latitude# stla# station#_lat station#_latitude station_lat# station_latitude#",
+    "lon#": "longitude# long# stlo# station#_lon station#_longitude station_lon# station_longitude#",
+    "phase#": "",
+    "slowness#": "slowness#_s_deg ray_parameter# rayp#",
+    "elevation#_km": "",
+    "elevation#_m": "elevation# stel#",
+}
+_SYNONYMS = {
+    "event": EVENT_NAME,
+    "event_lat": EVENT_LAT,
+    "event_lon": EVENT_LON,
+    "event_depth_km": f"depth_km {EVENT_DEPTH}",
+    **{n.replace("#", side): w.replace("#", side) for side in "12" for n, w in _BY_SIDE.items()},
+    "time_s": "time time_sec travel_time travel_time_s observed_s",
+    "sigma_s": "sigma sigma_sec error error_s uncertainty uncertainty_s std std_s",
+    "period_s": "period",
+    "event_depth_m": "depth_m",
+}
+# Picks of stacks list their arrays' centres in CSV, which is enough to read but not to invert.
+_STACK_MARK = "stacked_rays"
+
+
+def read_picks(path: str | Path) -> Picks:
+    """Read a table of picks (CSV or the like, or .xlsx), or ccTomo's own HDF5 picks."""
+    path = Path(path)
+    if read_bytes(path, 8) == hdf.SIGNATURE:
+        with hdf.opened(path, "picks") as file, located(path):
+            return picks_from(file)
+    required = [name + "|event_depth_m" * (name == "event_depth_km") for name in COLUMNS]
+    table = read_table(path, _SYNONYMS, required)
+    if _STACK_MARK in table.others:
+        raise InputError(
+            f"{path}: these picks were made on stacks, and a table lacks their ray weights. Give "
+            "the picks.h5 that was written with them."
+        )
+    columns: dict[str, Any] = {name: table.text(name) for name in TEXT_COLUMNS}
+    for name in (*COLUMNS, *OPTIONAL_COLUMNS):
+        if name.endswith("_km"):
+            columns[name] = kilometres(table, name, required=name in COLUMNS)
+        elif name not in columns:
+            columns[name] = table.numbers(name, name in COLUMNS and name not in ("lat2", "lon2"))
+    with table.naming_lines():
+        return Picks(**columns, extra=table.others)
+
+
+def write_picks(path: str | Path, picks: Picks) -> None:
+    """Write picks as HDF5 if the name ends in .h5, and otherwise as CSV.
+
+    Only HDF5 keeps the ray weights of picks made on stacks.
+    """
+    path = Path(path)
+    with staged(path.parent) as stage:
+        if path.suffix.lower() in (".h5", ".hdf5"):
+            with hdf.created(stage / path.name, "picks") as file:
+                picks_into(file, picks)
+        else:
+            write_csv(stage / path.name, table_columns(picks))
+
+
+def table_columns(picks: Picks) -> dict[str, AnyArray]:
+    """Return the columns of the picks' CSV, without the optional ones that are empty."""
+    columns = {
+        name: column
+        for name, column in columns_of(picks).items()
+        if name in COLUMNS or not np.isnan(column).all()
+    }
+    if is_stacked(picks):
+        columns[_STACK_MARK] = np.diff(stack_of(picks).weights.indptr)
+    return columns | picks.extra
+
+
+def picks_into(group: Any, picks: Picks) -> None:
+    """Write picks into an HDF5 group."""
+    hdf.write_columns(group, "picks", columns_of(picks))
+    hdf.write_columns(group, "extra", picks.extra)
+    if is_stacked(picks):
+        stack = stack_of(picks)
+        hdf.write_columns(group, "rays", vars(stack.requests))
+        weights = stack.weights
+        arrays = {"weight": weights.data, "ray": weights.indices, "start": weights.indptr}
+        hdf.write_columns(group, "weights", arrays | {"against_synthetic": stack.against_synthetic})
+
+
+def picks_from(group: Any) -> Picks:
+    """Read what `picks_into` wrote."""
+    picks = Picks(**hdf.read_columns(group["picks"]), extra=hdf.read_columns(group["extra"]))
+    if "rays" not in group:
+        return picks
+    requests, arrays = (
+        RayRequests(**hdf.read_columns(group["rays"])),
+        hdf.read_columns(group["weights"]),
+    )
+    weights = sparse.csr_array(
+        (arrays["weight"], arrays["ray"], arrays["start"]), (len(picks), len(requests))
+    )
+    weights.check_format(full_check=True)
+    return with_stack(picks, Stack(requests, weights, arrays["against_synthetic"]))

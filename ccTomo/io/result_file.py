@@ -1,0 +1,100 @@
+"""result.h5: a model with its errors, its fit and where it came from."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccTomo.earth.gridded import GriddedModel
+from ccTomo.inverse.result import Map, Result
+from ccTomo.inverse.unknowns import Part
+from ccTomo.io import hdf
+from ccTomo.io.output import to_json
+from ccTomo.kernels.blocks import Basis, Block, column_slices
+from ccTomo.kernels.harmonics import Harmonics
+from ccTomo.kernels.voxels import Voxels
+
+_PRIOR_KEYS = ("prior_std_percent", "lateral_km", "radial_km")
+
+
+def write_result(path: Path, result: Result, config: str, checksums: Mapping[str, str]) -> None:
+    """Write a result, with the text of its config and the SHA-256 of each input."""
+    with hdf.created(path, "result") as file:
+        file["config"] = config
+        file["checksums"] = to_json(checksums)
+        file["summary"] = to_json(result.summary)
+        hdf.write_array(file, "kept", result.kept)
+        hdf.write_columns(file, "fit", result.fit)
+        blocks, maps, start = (file.create_group(name) for name in ("blocks", "maps", "start"))
+        columns = column_slices([part.block for part in result._parts])
+        for at, (part, own) in enumerate(zip(result._parts, columns, strict=True)):
+            values = {"slowness": result.slowness[own], "resolution": result.resolution[own]}
+            group = hdf.write_columns(blocks, str(at), values | _basis_arrays(part.block.basis))
+            group.attrs.update({key: getattr(part, key) for key in ("layer", *_PRIOR_KEYS)})
+            group.attrs.update(wave=part.block.wave, cos_power=part.block.cos_power)
+        for at, each in enumerate(result._maps):
+            group = hdf.write_columns(maps, str(at), _basis_arrays(each.grid) | each.layers)
+            group.attrs.update(label=each.label, wave=each.wave, quantity=each.quantity)
+        for at, field in enumerate(result._start):
+            arrays = {key: np.asarray(value) for key, value in vars(field.velocity_percent).items()}
+            hdf.write_columns(start, str(at), arrays).attrs["wave"] = field.wave
+
+
+def load_result(path: str | Path) -> Result:
+    """Open the result of an inversion, given its output folder or its result.h5."""
+    path = Path(path) / "result.h5" if Path(path).is_dir() else Path(path)
+    with hdf.opened(path, "result") as file:
+        blocks, maps, start = (
+            [
+                (dict(group[str(at)].attrs), hdf.read_columns(group[str(at)]))
+                for at in range(len(group))
+            ]
+            for group in (file["blocks"], file["maps"], file["start"])
+        )
+        parts = tuple(
+            Part(
+                Block(_take_basis(arrays), facts["wave"], int(facts["cos_power"])),
+                facts["layer"],
+                *(float(facts[key]) for key in _PRIOR_KEYS),
+            )
+            for facts, arrays in blocks
+        )
+        return Result(
+            slowness=np.concatenate([arrays["slowness"] for _, arrays in blocks]),
+            resolution=np.concatenate([arrays["resolution"] for _, arrays in blocks]),
+            kept=hdf.read_array(file["kept"]),
+            fit=hdf.read_columns(file["fit"]),
+            summary=json.loads(file["summary"][()]),
+            _parts=parts,
+            _maps=tuple(
+                Map(**facts, grid=_take_grid(arrays), layers=arrays) for facts, arrays in maps
+            ),
+            _start=tuple(
+                GriddedModel(**arrays | {"span_km": tuple(arrays["span_km"])}).field(facts["wave"])
+                for facts, arrays in start
+            ),
+        )
+
+
+def _basis_arrays(basis: Basis) -> dict[str, Any]:
+    if isinstance(basis, Harmonics):
+        return {"radii_km": basis.radii_km, "degree": np.array(basis.degree)}
+    return {
+        "radii_km": basis.radii_km,
+        "lat_edges": basis.lat_edges,
+        "lon_edges": np.concatenate(basis.lon_edges),
+        "lon_edges_per_band": np.array([len(edges) for edges in basis.lon_edges]),
+    }
+
+
+def _take_basis(arrays: dict[str, Any]) -> Basis:
+    if "degree" in arrays:
+        return Harmonics(arrays.pop("radii_km"), int(arrays.pop("degree")))
+    return _take_grid(arrays)
+
+
+def _take_grid(arrays: dict[str, Any]) -> Voxels:
+    bands = np.split(arrays.pop("lon_edges"), np.cumsum(arrays.pop("lon_edges_per_band"))[:-1])
+    return Voxels(arrays.pop("radii_km"), arrays.pop("lat_edges"), bands)

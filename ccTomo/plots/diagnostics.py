@@ -1,0 +1,111 @@
+"""Figures that judge an inversion: misfit, the L-curve, errors by degree, and anisotropy."""
+
+from typing import Any
+
+import numpy as np
+
+from ccTomo.base.arrays import FloatArray, distinct_rows
+from ccTomo.constituents.picks import Picks
+from ccTomo.plots.globe import frame, project
+from ccTomo.plots.style import BLUE, GREY, ORANGE, RED, Picture, finish, panels, symmetric_limit
+
+
+def misfit_picture(picks: Picks, fit: dict[str, FloatArray], coasts: bool) -> Picture:
+    """Return the residuals before and after, beside the events and stations."""
+    figure, ((histogram, sites),) = panels(1, 2, (5.6, 3.1))
+    before, after = fit["residual_before_s"], fit["residual_after_s"]
+    limit = 1.1 * symmetric_limit([before, after], 99)
+    bins = np.linspace(-limit, limit, int(np.clip(2 * np.sqrt(len(before)), 11, 61)))
+    for values, when, style in (
+        (before, "before", {"color": GREY}),
+        (after, "after", {"color": BLUE, "histtype": "step", "lw": 1.5}),
+    ):
+        label = f"{when}: rms {np.sqrt(np.mean(values**2)):.3g} s"
+        histogram.hist(values.clip(-limit, limit), bins, label=label, **style)
+    histogram.set(xlabel="Observed less predicted time (s)", ylabel="Picks")
+    histogram.legend(fontsize=9)
+    frame(sites, coasts)
+    stations = np.append(picks.lat1, picks.lat2), np.append(picks.lon1, picks.lon2)
+    for (lat, lon), marker, colour, label in (
+        (stations, "v", BLUE, "stations or arrays"),
+        ((picks.event_lat, picks.event_lon), "*", RED, "events"),
+    ):
+        rows = distinct_rows([lat, lon])[0]
+        size = 8 if len(rows) < 100 else 2.5
+        sites.plot(
+            *project(lat[rows], lon[rows]),
+            marker,
+            color=colour,
+            ms=size,
+            mew=0,
+            label=label,
+            zorder=5,
+        )
+    sites.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, fontsize=9)
+    caption = "Residuals after corrections, before and after the inversion (the end bars hold any beyond the axis), and the geometry."
+    return finish(figure, "misfit", caption)
+
+
+def weight_picture(summary: dict[str, Any]) -> Picture:
+    """Return the L-curve, and the error of each harmonic degree against the prior's."""
+    blocks = [block for block in summary["blocks"] if block["std_by_degree_percent"][1:]]
+    figure, (row,) = panels(1, 1 + bool(blocks), (5.6, 3.3))
+    curve, weight = summary["l_curve"], summary["solver"]["weight"]
+    norm = np.maximum(curve["model_norm"], 1e-12)
+    row[0].plot(curve["misfit"], norm, ".-", color=BLUE, ms=3)
+    used = int(np.argmin(np.abs(np.array(curve["weight"]) - weight)))
+    row[0].plot(
+        curve["misfit"][used], norm[used], "o", color=ORANGE, label=f"weight used: {weight:.3g}"
+    )
+    row[0].set(xlabel="rms misfit (sigmas)", ylabel="Model size (prior sigmas)", yscale="log")
+    row[0].legend(fontsize=9)
+    caption = "The L-curve, from light damping (top left) to heavy."
+    for block in blocks:
+        after, before = (
+            np.array(block["std_by_degree_percent"]),
+            np.array(block["prior_by_degree_percent"]),
+        )
+        row[1].plot(after, "o-", label=f"{block['layer']} {block['wave']}")
+        row[1].plot(before, ":", color=row[1].lines[-1].get_color())
+    if blocks:
+        row[1].set(
+            xlabel="Harmonic degree", ylabel="Error of a pattern (%)", yscale="log", xticks=range(5)
+        )
+        row[1].legend(fontsize=9)
+        caption += (
+            " Beside it, the error of each degree of a block's volume average, against the prior "
+            "(dotted). Steep rays cross opposite sides of the planet almost equally, so coda picks "
+            "constrain odd degrees, such as east against west, far less well than even ones."
+        )
+    return finish(figure, "weight", caption)
+
+
+def anisotropy_picture(regions: list[dict[str, Any]]) -> Picture:
+    """Return speed against the angle to the spin axis, with errors, for each region."""
+    columns = min(len(regions), 4)
+    figure, grid = panels(
+        -(-len(regions) // columns), columns, (5.5, 3.3) if columns == 1 else (3, 2.5), sharey=True
+    )
+    zeta = np.linspace(0, 90, 46)
+    terms = np.vander(np.cos(np.radians(zeta)) ** 2, 3, increasing=True)
+    for axes, region in zip(grid.flat, regions, strict=False):
+        speed = terms @ region["abc_percent"]
+        std = np.sqrt(np.sum(terms @ region["abc_covariance"] * terms, axis=1))
+        axes.fill_between(zeta, speed - std, speed + std, color=BLUE, alpha=0.3, lw=0)
+        axes.plot(zeta, speed, color=BLUE)
+        axes.axhline(0, color="k", lw=0.6)
+        axes.set_title(region_name(region).replace(", lat", "\nlat"), fontsize=9)
+        axes.set(xlabel="ζ, from the spin axis (°)", xticks=[0, 30, 60, 90])
+    for axes in grid.flat[len(regions) :]:
+        axes.set_axis_off()
+    for axes in grid[:, 0]:
+        axes.set_ylabel("P speed change (%)")
+    return finish(figure, "anisotropy", "P speed against direction, with its one-sigma error.")
+
+
+def region_name(region: dict[str, Any]) -> str:
+    """Return a region's bounds in words."""
+    name = "radius {:.0f}–{:.0f} km".format(*region["radius_km"])
+    if region["lon"][1] - region["lon"][0] == 360 and region["lat"] == [-90, 90]:
+        return name
+    return name + ", lat {:g} to {:g}, lon {:g} to {:g}".format(*region["lat"], *region["lon"])

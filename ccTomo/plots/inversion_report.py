@@ -1,0 +1,126 @@
+"""The report's account of an inversion."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ccTomo.constituents.picks import Picks
+from ccTomo.earth.radial import Earth
+from ccTomo.inverse.result import Result
+from ccTomo.plots import diagnostics, models
+from ccTomo.plots.report import Section
+
+
+def describe_result(
+    section: Section, earth: Earth, picks: Picks, result: Result, places: Sequence[Any]
+) -> None:
+    """Add a result's findings, figures and caveats; `picks` are those that it used."""
+    summary = result.summary
+    counts, misfit, solver = summary["picks"], summary["misfit"], summary["solver"]
+    section.headlines += [
+        f"{counts['used']:,} picks of {counts['events']:,} event{'s' * (counts['events'] > 1)}; rms residual "
+        f"{misfit['rms_before_s']:.3g} s before and {misfit['rms_after_s']:.3g} s after.",
+        *(
+            f"Mean {block['wave']} speed of the {_place(block)}: "
+            f"{with_error(block['mean_percent'], block['mean_std_percent'])}% from {summary['earth']}."
+            for block in summary["blocks"]
+        ),
+        *(
+            f"Polar less equatorial speed, {diagnostics.region_name(region)}: "
+            f"{with_error(region['polar_less_equatorial_percent'], region['polar_less_equatorial_std_percent'])}%."
+            for region in summary["anisotropy"]
+        ),
+    ]
+    if core := summary["inner_core"]:
+        section.headlines.append(
+            f"Inner core: shear modulus {core['shear_modulus_gpa']:.1f} ± {core['shear_modulus_std_gpa']:.1f} GPa, "
+            f"Poisson's ratio {core['poisson_ratio']:.4f} ± {core['poisson_ratio_std']:.4f} (volume means)."
+        )
+    section.notes += summary["notes"]
+    if not result.converged:
+        section.alarm = "NOT CONVERGED. Do not use this model; the first note says what to change."
+
+    section.heading("Model")
+    section.show(*models.model_pictures(earth, result._maps))
+    if summary["anisotropy"]:
+        section.show(diagnostics.anisotropy_picture(summary["anisotropy"]))
+    section.heading("Fit")
+    section.show(diagnostics.misfit_picture(picks, result.fit, earth.is_earth_sized))
+    means = {name: value for name, value in summary["mean_corrections_s"].items() if value}
+    if means:
+        section.table(
+            ["Correction", *means], [["mean (s)", *(f"{v:+.2f}" for v in means.values())]]
+        )
+    section.paragraph(
+        f"The data resolve {solver['resolved_patterns']:.1f} independent patterns. The errors of picks "
+        f"were scaled by {solver['noise_scale']:.2f} and the priors by {solver['prior_scale']:.2f}; "
+        f"{counts['down_weighted']:,} picks were down-weighted as outliers, and "
+        f"{solver['shared_terms']:,} event and station terms were allowed for."
+    )
+    if len(steps := summary["iterations"]) > 1:
+        header = ["Iteration", "rms residual (s)", "Largest change (%)", "rms 3-D bending (s)"]
+        section.table(
+            header, [[at, *(f"{v:.3g}" for v in step.values())] for at, step in enumerate(steps, 1)]
+        )
+    _describe_errors(section, earth, result, places)
+
+
+def with_error(value: float, error: float) -> str:
+    """Return a signed value with its error, to as many decimals as the error warrants."""
+    if not error >= 0:
+        return f"{value:+.2f}"
+    decimals = 2 if error >= 0.02 else 3
+    return f"{value:+.{decimals}f} ± {error:.{decimals}f}"
+
+
+def _place(block: dict[str, Any]) -> str:
+    return "{} (radius {:.0f}–{:.0f} km)".format(
+        block["layer"].replace("-", " "), *block["radius_km"]
+    )
+
+
+def _describe_errors(section: Section, earth: Earth, result: Result, places: Sequence[Any]) -> None:
+    summary = result.summary
+    section.heading("Errors and resolution")
+    section.paragraph(
+        f"Errors are one sigma ({summary['solver']['errors']}). They assume that everything not "
+        "solved for is as in the reference model and its corrections."
+    )
+    rows = [
+        [
+            f"{block['wave']}, {_place(block)}",
+            block["unknowns"],
+            f"{block['lateral_km']:.0f}, {block['radial_km']:.0f}",
+            f"{block['resolved_volume']:.0%}",
+            f"{block['mean_std_percent']:.3f}",
+            f"{block['mean_jackknife_std_percent']:.3f}"
+            if "mean_jackknife_std_percent" in block
+            else "–",
+        ]
+        for block in summary["blocks"]
+    ]
+    header = [
+        "Block",
+        "Unknowns",
+        "Smoothing: lateral, radial (km)",
+        "Volume resolved",
+        "Error of mean (%)",
+        "By jackknife (%)",
+    ]
+    section.table(header, rows)
+    section.show(
+        diagnostics.weight_picture(summary), *models.appraisal_pictures(earth, result._maps, places)
+    )
+    if summary["trade_offs"]:
+        section.paragraph(
+            "Trade-offs: the correlation of errors between blocks. Near −1, the data cannot tell the two apart."
+        )
+        rows = [
+            [
+                " and ".join(each["between"]),
+                *(f"{value:+.2f}" for value in each["correlation_by_degree"]),
+            ]
+            for each in summary["trade_offs"]
+        ]
+        section.table(
+            ["Blocks", "Mean", *(f"Degree {n}" for n in range(1, max(map(len, rows)) - 1))], rows
+        )

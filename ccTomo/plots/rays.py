@@ -1,0 +1,94 @@
+"""Figures of constituents: rays in section, families through time, and feature curves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Circle
+
+from ccTomo.base.arrays import FloatArray, factorise, groups
+from ccTomo.constituents.features import FeatureCurve
+from ccTomo.constituents.picks import Picks
+from ccTomo.earth import sphere
+from ccTomo.earth.radial import Earth
+from ccTomo.kernels.kernel import trace_picks
+from ccTomo.plots.style import BLUE, ORANGE, RED, Picture, finish, panels
+from ccTomo.rays.paths import make_tracer, pieces_of
+
+_SHOWN = 6
+
+
+def ray_sections(earth: Earth, picks: Picks, feature: str, name: str) -> Picture:
+    """Return the two rays of a well-matched constituent of each of the strongest families."""
+    codes = factorise(picks.phase1 + "-" + picks.phase2)[1]
+    apart = sphere.distance_deg(
+        sphere.site_vectors(picks.lat1, picks.lon1), sphere.site_vectors(picks.lat2, picks.lon2)
+    )
+    # Stations well apart show two rays, where neighbours would draw one on top of the other.
+    merit = np.minimum(apart, 30) / 300 - picks.extra["mismatch_s_deg"]
+    shown = picks.select([rows[np.argmax(merit[rows])] for rows in groups(codes)][:_SHOWN])
+    columns = min(len(shown), 3)
+    figure, grid = panels(-(-len(shown) // columns), columns, (3.8, 3.9))
+    for axes in grid.flat:
+        axes.set_axis_off()
+    for row, axes in zip(range(len(shown)), grid.flat, strict=False):
+        _draw_pair(axes, earth, shown.select([row]))
+    caption = (
+        f"Constituents of {feature}, projected on the plane of the first ray (blue); the second "
+        "ray is orange. The star is the source. A group in braces is drawn with all its orders."
+    )
+    return finish(figure, name, caption)
+
+
+def _draw_pair(axes: Any, earth: Earth, pick: Picks) -> None:
+    traced = trace_picks(earth, pick)
+    rays, sign = traced.rays, traced.weights.toarray()[0]
+    pieces = pieces_of(make_tracer(earth, rays.phases, step_km=400, step_deg=4), rays)
+    first = int(np.argmax(sign))
+    plane = np.column_stack([rays.heading[first], rays.source[first]])
+    lines = np.stack([pieces.points_km(0) @ plane, pieces.points_km(1) @ plane], axis=1)
+    for radius, shade in (
+        (earth.radius_km, "0.97"),
+        (earth.cmb_radius_km, "0.92"),
+        (earth.icb_radius_km, "0.84"),
+    ):
+        axes.add_patch(Circle((0, 0), radius, facecolor=shade, edgecolor="0.3", lw=0.6))
+    for ray, colour, side in ((first, BLUE, "1"), (int(np.argmin(sign)), ORANGE, "2")):
+        axes.add_collection(LineCollection(list(lines[pieces.ray == ray]), colors=colour, lw=0.7))
+        station = sphere.site_vectors(
+            getattr(pick, f"lat{side}")[0], getattr(pick, f"lon{side}")[0]
+        )
+        axes.plot(*(earth.radius_km * station @ plane), "v", color=colour, mec="k", ms=8, zorder=4)
+    axes.plot(0, earth.radius_km - pick.event_depth_km[0], "*", color=RED, ms=13, zorder=5)
+    span = (-1.07 * earth.radius_km, 1.07 * earth.radius_km)
+    axes.set(xlim=span, ylim=span, aspect="equal")
+    axes.set_title(f"{pick.phase1[0]} − {pick.phase2[0]}\nlag {pick.time_s[0]:.1f} s", fontsize=9)
+
+
+def curves_picture(curves: Mapping[str, FeatureCurve]) -> Picture:
+    """Return the time-distance curves of features."""
+    figure, ((axes,),) = panels(1, 1, (8, 5.5))
+    for name, curve in curves.items():
+        axes.plot(*broken_curve(curve), label=name)
+    axes.set(
+        xlim=(0, 180), ylim=(0, None), xlabel="Distance between stations (°)", ylabel="Lag (s)"
+    )
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside right upper")
+    return finish(
+        figure, "curves", "Each feature's two waves at one ray parameter, folded to positive lags."
+    )
+
+
+def broken_curve(curve: FeatureCurve) -> tuple[FloatArray, FloatArray]:
+    """Return distance and folded lag to draw, with breaks across shadow zones."""
+    gaps = (
+        np.flatnonzero(
+            (np.diff(curve.slowness_s_deg) < 1e-8) & (abs(np.diff(curve.angle_deg)) > 0.1)
+        )
+        + 1
+    )
+    return np.insert(curve.distance_deg, gaps, np.nan), np.insert(
+        np.abs(curve.time_s), gaps, np.nan
+    )

@@ -1,0 +1,50 @@
+"""What all figures share. Nothing here touches pyplot, so no window or global state is involved."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ccTomo.base.arrays import FloatArray
+
+DIVERGING = "RdBu"
+GREY = "#b4b4b4"
+BLUE, ORANGE, GREEN, RED = "#0b62a4", "#e08214", "#1b7837", "#b2182b"
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A finished figure: the stem of its file name, its caption, and the PNG."""
+
+    name: str
+    caption: str
+    png: bytes
+
+
+def panels(
+    rows: int, columns: int, size: tuple[float, float], **options: Any
+) -> tuple[Figure, Any]:
+    """Return a figure and a 2-D array of axes, each panel `size` inches."""
+    figure = Figure((size[0] * columns, size[1] * rows + 0.5), dpi=100, layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def finish(figure: Figure, name: str, caption: str) -> Picture:
+    """Render a figure."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 4})
+    return Picture(name, caption, buffer.getvalue())
+
+
+def literal(text: object) -> str:
+    """Return a user's text so that Matplotlib does not read it as mathematics."""
+    return str(text)[:60].replace("$", r"\$")
+
+
+def symmetric_limit(values: Sequence[FloatArray] | FloatArray, percentile: float = 99.5) -> float:
+    """Return the half-range of a colour scale centred on zero."""
+    sizes = np.abs(np.concatenate([np.ravel(each) for each in values]))
+    return float(np.percentile(sizes[np.isfinite(sizes)], percentile)) or 1e-3

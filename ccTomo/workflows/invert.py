@@ -1,0 +1,117 @@
+"""`cctomo invert`: picks to a model, residuals and a report."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ccTomo.base.errors import InputError, located
+from ccTomo.constituents.picks import Picks, with_period
+from ccTomo.earth.crust import Crust
+from ccTomo.earth.fields import Field
+from ccTomo.earth.gridded import GriddedModel
+from ccTomo.inverse import inversion
+from ccTomo.inverse.result import Result
+from ccTomo.inverse.unknowns import parts_of
+from ccTomo.io.models_file import crust1_files, read_crust1, read_model
+from ccTomo.io.output import write_csv
+from ccTomo.io.picks_file import read_picks, table_columns
+from ccTomo.io.result_file import write_result
+from ccTomo.plots.inversion_report import describe_result
+from ccTomo.rays.corrections import Corrections
+from ccTomo.workflows.run import Run
+
+
+def invert(run: Run) -> None:
+    """Invert the config's picks."""
+    check_unknowns(run)
+    corrections, start = corrections_of(run), _start_of(run)
+    with run.publishing() as stage:
+        picks = table_picks(run)
+        if picks is None:
+            raise run.config.lacks("[picks]", 'Add it, with file = "picks.csv".')
+        result = solve(run, picks, corrections, start)
+        section = run.section("invert", "Inversion")
+        describe_result(
+            section,
+            run.earth,
+            picks.select(result.kept),
+            result,
+            run.config.tables.errors.point_spread,
+        )
+        write_outputs(run, stage, picks, result)
+
+
+def check_unknowns(run: Run) -> None:
+    """Refuse unknowns that the model cannot have, before any long work."""
+    earth = run.earth
+    with located(run.config.file):
+        parts_of(earth, run.config.tables.unknowns)
+
+
+def table_picks(run: Run) -> Picks | None:
+    """Return the picks that [picks] names, if it is there."""
+    table = run.config.tables.picks
+    if table is None:
+        return None
+    picks = read_picks(run.input(table.file))
+    return picks if table.period_s is None else with_period(picks, table.period_s)
+
+
+def corrections_of(run: Run) -> Corrections:
+    """Return the corrections that the config asks for."""
+    table = run.config.tables.corrections
+    crust: bool | Crust = bool(table.crust)
+    if isinstance(table.crust, str):
+        for path in crust1_files(Path(table.crust)):
+            run.input(path.as_posix())
+        crust = read_crust1(run.config.path(table.crust))
+    mantle = read_model(run.input(table.mantle), run.earth) if table.mantle else []
+    spin = run.config.tables.earth.rotation_period_h
+    return Corrections(table.ellipticity, table.dispersion, crust, table.elevation, mantle, spin)
+
+
+def solve(run: Run, picks: Picks, corrections: Corrections, start: Sequence[Field] = ()) -> Result:
+    """Run the inversion with the config's settings."""
+    tables = run.config.tables
+    source = run.config.path(tables.picks.file) if tables.picks else run.config.file
+    # The result's notes repeat every warning, and they are shown.
+    with warnings.catch_warnings(action="ignore", category=UserWarning), located(source):
+        return inversion.invert(
+            run.earth,
+            picks,
+            tables.unknowns,
+            corrections=corrections,
+            solver=tables.solver,
+            errors=tables.errors,
+            start=start,
+        )
+
+
+def write_outputs(run: Run, stage: Path, picks: Picks, result: Result) -> None:
+    """Write result.h5, residuals.csv and left_out.csv, and fill the summary."""
+    used = table_columns(picks if result.kept.all() else picks.select(result.kept))
+    carried = {
+        f"input_{name}" if name in result.fit else name: column for name, column in used.items()
+    }
+    write_csv(stage / "residuals.csv", carried | result.fit)
+    rows = np.flatnonzero(~result.kept)
+    reasons = {"pick": rows + 1, "reason": np.full(len(rows), f"no ray in {run.earth.name}")}
+    write_csv(stage / "left_out.csv", table_columns(picks.select(rows)) | reasons)
+    write_result(stage / "result.h5", result, run.config.text, run.checksums)
+    run.summary |= result.summary | {"input_sha256": run.checksums}
+
+
+def _start_of(run: Run) -> list[Field]:
+    tables = run.config.tables
+    if tables.earth.start is None:
+        return []
+    if tables.earth.start == tables.corrections.mantle:
+        raise InputError(
+            f"{run.config.file}: start in [earth] and mantle in [corrections] are one model. Keep one."
+        )
+    fields = read_model(run.input(tables.earth.start), run.earth)
+    if not all(isinstance(field.velocity_percent, GriddedModel) for field in fields):
+        raise InputError(f"{run.config.file}: start in [earth] must be a netCDF model. Give one.")
+    return fields

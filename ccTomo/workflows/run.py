@@ -1,0 +1,98 @@
+"""One command's run: its inputs with their checksums, and the files that it leaves."""
+
+import datetime
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ccTomo.base.errors import located
+from ccTomo.base.version import __version__
+from ccTomo.earth.radial import Earth
+from ccTomo.earth.sites import Events, Stations
+from ccTomo.io.config import Config
+from ccTomo.io.output import checksum, staged, to_json
+from ccTomo.io.sites_file import read_events, read_stations
+from ccTomo.plots.report import Section, page
+
+
+@dataclass
+class Run:
+    """What a command has read and what it has to say."""
+
+    config: Config
+    checksums: dict[str, str] = field(default_factory=dict)
+    summary: dict[str, Any] = field(default_factory=dict)
+    sections: list[Section] = field(default_factory=list)
+    report: Path | None = None
+
+    def input(self, name: str) -> Path:
+        """Return the path of an input file, and note its checksum."""
+        path = self.config.path(name)
+        # A file that cannot be read gets its message from the reader.
+        with suppress(OSError):
+            self.checksums[name] = checksum(path)
+        return path
+
+    @cached_property
+    def earth(self) -> Earth:
+        """The radial model."""
+        name = self.config.tables.earth.model
+        with located(f"{self.config.file}: model in [earth]"):
+            return Earth.load(self.input(name) if Path(name).suffix else name)
+
+    @cached_property
+    def events(self) -> Events:
+        """The events that [waveforms] names."""
+        if (name := self.config.tables.waveforms.events) is None:
+            raise self.config.lacks("events in [waveforms]", "Give a table, QuakeML or NDK file.")
+        return read_events(self.input(name))
+
+    @cached_property
+    def stations(self) -> Stations:
+        """The stations that [waveforms] names."""
+        if (name := self.config.tables.waveforms.stations) is None:
+            raise self.config.lacks("stations in [waveforms]", "Give a table or StationXML file.")
+        return read_stations(self.input(name))
+
+    def section(self, command: str, title: str) -> Section:
+        """Start a section of the report; the latest comes first."""
+        self.sections.insert(0, Section(command, title))
+        return self.sections[0]
+
+    @contextmanager
+    def publishing(self, folder: Path | None = None) -> Iterator[Path]:
+        """Yield a folder to write in. On success its files, the summary and the report go out.
+
+        What other commands put in summary.json and report.html is kept.
+        """
+        folder = folder or self.config.output
+        earlier: dict[str, Any] = {}
+        earlier_report = ""
+        with staged(folder) as stage:
+            yield stage
+            with suppress(OSError, ValueError, TypeError):
+                earlier = dict(json.loads((folder / "summary.json").read_text("utf-8")))
+            with suppress(OSError, ValueError):
+                earlier_report = (folder / "report.html").read_text("utf-8")
+            (stage / "summary.json").write_text(to_json(earlier | self.summary), "utf-8")
+            now = datetime.datetime.now(datetime.UTC)
+            stamp = f"ccTomo {__version__}, {now:%Y-%m-%d %H:%M} UTC, from {self.config.file.name}"
+            sections = [section.html(stamp, self.config.text) for section in self.sections]
+            (stage / "report.html").write_text(page(sections, earlier_report), "utf-8", "replace")
+            figures = {
+                f"figures/{section.command}-{picture.name}.png": picture.png
+                for section in self.sections
+                for picture in section.pictures
+            }
+            (stage / "figures").mkdir()
+            for name, png in figures.items():
+                (stage / name).write_bytes(png)
+        for section in self.sections:
+            for old in folder.glob(f"figures/{section.command}-*.png"):
+                if f"figures/{old.name}" not in figures:
+                    old.unlink()
+        self.report = folder / "report.html"
