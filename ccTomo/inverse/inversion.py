@@ -124,7 +124,7 @@ def invert(
     troubles = [trouble for trouble in (solution.trouble, appraisal.trouble) if trouble]
     for trouble in troubles:
         warnings.warn(trouble, stacklevel=2)
-    notes += _caveats(traced.picks, maps, summary)
+    notes += _caveats(traced.picks, fit, maps, summary)
     summary = {"converged": not troubles, "notes": troubles + notes} | summary
     return Result(
         solution.model, appraisal.resolution, traced.kept, fit, summary, parts, maps, tuple(start)
@@ -314,7 +314,9 @@ def _add_point_spreads(
             each.layers[f"point_spread_{number}"] = recovered[source.rows]
 
 
-def _caveats(picks: Picks, maps: Sequence[Map], summary: dict[str, Any]) -> list[str]:
+def _caveats(
+    picks: Picks, fit: dict[str, FloatArray], maps: Sequence[Map], summary: dict[str, Any]
+) -> list[str]:
     notes = [
         f"No ray crosses {each.label}: its values are the prior's, not the data's."
         for each in maps
@@ -329,6 +331,13 @@ def _caveats(picks: Picks, maps: Sequence[Map], summary: dict[str, Any]) -> list
         )
     if (scale := summary["solver"]["noise_scale"]) > 1.5:
         notes.append(f"The picks scatter {scale:.1f} times more than sigma_s; errors allow for it.")
+    raw, corrected = np.std(picks.time_s - fit["predicted_s"]), np.std(fit["residual_before_s"])
+    if len(picks) > 20 and corrected > max(1.3 * raw, 0.1):
+        notes.append(
+            f"Corrections raise the scatter from {raw:.2g} to {corrected:.2g} s, so the picks do not "
+            "follow their rays. They may be corrected already, or have been picked in a narrow "
+            "window about uncorrected times."
+        )
     if np.isnan(picks.period_s).any() and (np.abs(picks.time_s) > 2000).any():
         notes.append("No period is given, so 1 s was assumed. Coda picks need period_s in [picks].")
     return notes

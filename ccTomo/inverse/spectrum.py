@@ -42,7 +42,7 @@ class Spectrum:
 def spectrum_of(system: Operator) -> Spectrum:
     """Return the spectrum of B'B."""
     rows, size = system.shape
-    if min(rows, size) > EXACT_SIZE or rows * size > 4e8 and size > EXACT_SIZE:
+    if min(rows, size) > EXACT_SIZE or (rows * size > 4e8 and size > EXACT_SIZE):
         probes = np.random.default_rng(0).choice([-1.0, 1.0], (_LANCZOS_PROBES, size))
         values, counts = np.concatenate([lanczos(system, probe) for probe in probes], axis=1)
         return Spectrum(values, counts / _LANCZOS_PROBES, None)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 from scipy import sparse
@@ -116,7 +116,7 @@ def recovery_picture(earth: Earth, truth: FloatArray, tries: dict[str, Map], nam
     first = next(iter(tries.values()))
     if first.grid.lateral_size == 1:
         return _profile(first, name, truth)
-    limit = symmetric_limit([truth if truth.any() else first.layers["percent"]], 100)
+    limit = 1.3 * symmetric_limit([truth if truth.any() else first.layers["percent"]], 100)
     colours = {"cmap": DIVERGING, "vmin": -limit, "vmax": limit}
     columns: list[Column] = [("Target (%)", truth, 0 * truth, colours)]
     columns += [
@@ -155,7 +155,7 @@ def _maps(earth: Earth, each: Map, name: str) -> Picture:
         )
     ]
     if np.isfinite(layers["std_percent"]).all():
-        colours = {"cmap": "magma_r", "vmin": 0, "vmax": layers["std_percent"].max()}
+        colours = {"cmap": "YlOrBr", "vmin": 0, "vmax": layers["std_percent"].max()}
         columns.append(("One-sigma error (%)", layers["std_percent"], 0 * veil_of(each), colours))
     most = max(layers["coverage_s"].max(), 1.0)
     least = max(layers["coverage_s"].min(), most / 1e3) / 1.5
@@ -164,7 +164,7 @@ def _maps(earth: Earth, each: Map, name: str) -> Picture:
             "Ray time in cell (s)",
             layers["coverage_s"].clip(least),
             _uncovered(each),
-            {"norm": LogNorm(least, most)},
+            {"norm": LogNorm(least, most) if most > 30 * least else Normalize(0, most)},
         )
     )
     return _shell_maps(
@@ -188,7 +188,7 @@ def _shell_maps(
         grid[1, 0].set_axis_off()
         axes = np.array([[*grid[0], *grid[1, 1:]]])
     else:
-        figure, axes = panels(len(shells), len(columns), (3.8, 2.2))
+        figure, axes = panels(len(shells), len(columns), (3.8, 2.2 + 0.4 / len(shells)))
     for column, (label, values, veil, colours) in zip(axes.T, columns, strict=True):
         for axis, shell in zip(column, shells, strict=True):
             image = draw_shell(

@@ -19,9 +19,10 @@ from ccTomo.rays.paths import make_tracer, pieces_of
 _SHOWN = 6
 
 
-def ray_sections(earth: Earth, picks: Picks, feature: str, name: str) -> Picture:
+def ray_sections(earth: Earth, picks: Picks, ranked: list[str], feature: str, name: str) -> Picture:
     """Return the two rays of a well-matched constituent of each of the strongest families."""
-    codes = factorise(picks.phase1 + "-" + picks.phase2)[1]
+    names, codes = factorise(picks.phase1 + "-" + picks.phase2)
+    codes = np.array([ranked.index(name) for name in names])[codes]
     apart = sphere.distance_deg(
         sphere.site_vectors(picks.lat1, picks.lon1), sphere.site_vectors(picks.lat2, picks.lon2)
     )

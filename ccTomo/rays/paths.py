@@ -150,7 +150,8 @@ def trace_pieces(
     tracer: Tracer, batch: Batch, ray: int, nodes: FloatArray, pieces: FloatArray
 ) -> tuple[FloatArray, int]:
     """Write the pieces of one ray, and return the array (enlarged if need be) and their count."""
-    p, source_km = batch.p[ray], tracer.radius_km - batch.depth_km[ray]
+    # A hair off the centre, the vertical ray needs no special case.
+    p, source_km = max(batch.p[ray], 1e-9), tracer.radius_km - batch.depth_km[ray]
     first, last = tracer.pass_start[batch.phase[ray]], tracer.pass_start[batch.phase[ray] + 1]
     passes = tracer.passes
     counts = np.zeros(_SOURCE + 2, dtype=np.int64)
@@ -255,13 +256,13 @@ def _descend(
         )
         # Grazing rays go far in one shell, so they cross it in several equal turns.
         parts = 1 if flat else int(max(whole * top / tracer.step_km, whole / tracer.step_rad)) + 1
-        if p == 0:
-            parts = 1
+        if whole > tracer.step_rad / 2 and time > nodes[count - 1, _TIME]:
+            count = _put(nodes, count, radius, angle, time, length, fan, lever)
         radius, eta = top, eta_top
         for part in range(1, parts + 1):
             next_radius, next_eta = bottom, eta_bottom
             if turns or part < parts:
-                tilt = (math.acos(p / eta_top) - power * whole * part / parts) * (p > 0)
+                tilt = math.acos(p / eta_top) - power * whole * part / parts
                 next_eta = p if turns and part == parts else p / math.cos(tilt)
                 next_radius = min(max(top * (next_eta / eta_top) ** (1 / power), bottom), radius)
             upper = math.sqrt(max(eta * eta - p * p, 0.0))

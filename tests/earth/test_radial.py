@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ccTomo
+from ccTomo.earth import sphere
+from ccTomo.earth.radial import shipped_models
+from tests.helpers import taup
+
+MOON = "0 5 3 2.7\n40 5 3 2.7\nmantle\n40 7.7 4.4 3.3\n1400 8 4.5 3.4\nouter-core\n1400 4 0 5\n1737 4.3 0 5.2\n"
+
+
+@pytest.mark.parametrize("name", sorted(shipped_models()))
+def test_shipped_models_have_taups_boundaries_and_times(name):
+    earth, model = ccTomo.Earth.load(name), taup(name)
+    assert earth.radius_km - earth.cmb_radius_km == pytest.approx(model.model.cmb_depth)
+    assert earth.radius_km - earth.icb_radius_km == pytest.approx(model.model.iocb_depth)
+    expected = model.get_travel_times(100, 170, ["PKIKP"])[0].time
+    assert ccTomo.find_arrivals(earth, "I", 170, 100).time_s.min() == pytest.approx(
+        expected, abs=0.1
+    )
+
+
+def test_ak135_borrows_q_from_ak135f(ak135):
+    assert ak135.q_source == "ak135f"
+    assert ak135.at(ak135.qs, 6000.0) == pytest.approx(85.03)
+    assert ak135.at(ak135.qp, 2892.0) == pytest.approx(57822)
+
+
+def test_geocentric_latitude_is_0_192_degrees_lower_at_45():
+    assert sphere.geocentric(45) == pytest.approx(44.8076, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.encode("utf-16"),
+        lambda text: ("\ufeff# A moon\n" + text).replace("\n", "\r\n").encode(),
+        lambda text: text.replace(" ", "\t").replace(".", ",").upper().encode(),
+        lambda text: text.replace(" ", ", ").replace("\n", "\r").encode(),
+    ],
+)
+def test_a_model_reads_alike_however_it_is_saved(tmp_path, save):
+    (tmp_path / "a.nd").write_text(MOON)
+    (tmp_path / "b.nd").write_bytes(save(MOON))
+    assert ccTomo.Earth.load(tmp_path / "b.nd") == ccTomo.Earth.load(tmp_path / "a.nd")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("1737 4.3", "137 4.3", "line 8: depth 137"),
+        ("40 7.7", "40 7700", "line 4: the P speed"),
+        ("mantle", "mantel", "Did you mean 'mantle'"),
+        ("0 5 3 2.7\n40 5 3", "0 1.5 0 1\n40 1.5 0", "Oceans"),
+        ("1400 8 4.5 3.4", "1400 8 4.5", "line 5 has 3 numbers"),
+        ("1400 4 0 5", "1410 4 0 5", "without a jump"),
+    ],
+)
+def test_a_bad_model_names_its_line(tmp_path, old, new, message):
+    (tmp_path / "moon.nd").write_text(MOON.replace(old, new))
+    with pytest.raises(ccTomo.InputError, match=message):
+        ccTomo.Earth.load(tmp_path / "moon.nd")
+
+
+@given(st.integers(0, len(MOON)), st.integers(0, 4), st.text("0123456789.-e \n#mnan", max_size=4))
+def test_a_damaged_model_is_refused_or_usable(tmp_path_factory, at, cut, insert):
+    path = tmp_path_factory.mktemp("model") / "moon.nd"
+    path.write_text(MOON[:at] + insert + MOON[at + cut :])
+    try:
+        times = ccTomo.find_arrivals(ccTomo.Earth.load(path), "P", [5, 30]).time_s
+    except ccTomo.InputError as error:
+        assert "moon.nd" in str(error)
+    else:
+        assert np.all(times > 0)

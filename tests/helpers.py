@@ -1,0 +1,75 @@
+"""Builders that several test files share."""
+
+import csv
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from obspy.taup import TauPyModel
+
+import ccTomo
+from ccTomo.earth import sphere
+from ccTomo.inverse.recovery import random_sites
+
+ROOT = Path(__file__).resolve().parents[1]
+NO_CORRECTIONS = ccTomo.Corrections(ellipticity=False, dispersion=False, crust=False)
+taup = cache(TauPyModel)
+
+
+def ray(phase, distance_deg, depth_km=0.0, **columns):
+    """Absolute times along the equator, where geographic and geocentric latitudes agree."""
+    return ccTomo.Picks(
+        event_lat=0,
+        event_lon=0,
+        event_depth_km=depth_km,
+        lat1=0,
+        lon1=distance_deg,
+        phase1=phase,
+        **columns,
+    )
+
+
+@cache
+def constituents(count, events=10, stations=30, end_s=16000):
+    """Random I2* constituents of a random geometry."""
+    picks = ccTomo.decompose(
+        ccTomo.Earth.load("ak135"),
+        "I2*",
+        *random_sites(events, stations, 0),
+        window_s=(4000, end_s),
+        budget=ccTomo.Budget(legs=("I",)),
+    )
+    return picks.select(np.random.default_rng(0).permutation(len(picks))[:count])
+
+
+def geometry(event, station):
+    """Distance, source vector and heading, from the textbook formulas."""
+    lat, lon = np.radians([event, station]).T
+    lat = np.arctan(np.tan(lat) * (1 - sphere.WGS84_FLATTENING) ** 2)
+    source, end = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]).T
+    towards = end - source * (source @ end)
+    return np.degrees(np.arccos(source @ end)), source, towards / np.linalg.norm(towards)
+
+
+def leaves_away(arrival):
+    return arrival.purist_distance % 360 > 180
+
+
+def write_config(folder, text):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "config.toml").write_text(text, encoding="utf-8")
+    return folder / "config.toml"
+
+
+def summary_of(folder):
+    return json.loads((folder / "summary.json").read_text("utf-8"))
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
