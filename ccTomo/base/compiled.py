@@ -15,7 +15,9 @@ def compiled(function: Function) -> Function:
     """Compile a loop on first use. It releases the GIL, so plain threads run it in parallel."""
     # Numba's cache notices a change in a function's own file, but not in the files that it calls.
     # A checksum of those in the name keeps an update from running stale machine code.
-    called = {getattr(value, "py_func", function).__module__ for value in function.__globals__.values()}
+    called = {
+        getattr(value, "py_func", function).__module__ for value in function.__globals__.values()
+    }
     stamps = sorted(_stamps[module] for module in called - {function.__module__})
     source = Path(function.__code__.co_filename).read_bytes() + repr(stamps).encode()
     _stamps[function.__module__] = zlib.crc32(source)

@@ -75,6 +75,24 @@ def curves(config: Config) -> None:
     _run("decompose.curves", config)
 
 
+@app.command()
+def correlate(config: Config) -> None:
+    """Make the global correlogram."""
+    _run("correlate.correlate", config)
+
+
+@app.command()
+def pick(config: Config) -> None:
+    """Measure times on waveforms."""
+    _run("pick.pick", config)
+
+
+@app.command()
+def synth(config: Config) -> None:
+    """Make synthetic coda seismograms."""
+    _run("synth.synth", config)
+
+
 def main() -> None:
     """Run the command line."""
     app(prog_name="cctomo")

@@ -13,6 +13,7 @@ from ccTomo.constituents.features import parse_feature
 from ccTomo.inverse.inversion import Errors
 from ccTomo.inverse.solver import Solver
 from ccTomo.inverse.unknowns import Layer, Unknowns, Wave
+from ccTomo.rays.phases import parse_phase
 
 
 def _rising(span: tuple[float, float]) -> tuple[float, float]:
@@ -25,12 +26,17 @@ def _feature(name: str) -> str:
     return parse_feature(name).name
 
 
+def _phase(name: str) -> str:
+    return parse_phase(name).name
+
+
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0)]
 Span = Annotated[tuple[float, float], AfterValidator(_rising)]
 PositiveSpan = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
+PhaseName = Annotated[str, AfterValidator(_phase)]
 FeatureName = Annotated[str, AfterValidator(_feature)]
 
 
@@ -53,16 +59,28 @@ class WaveformsTable(_Table):
     files: str | None = None
     events: str | None = None
     stations: str | None = None
+    min_coverage: Annotated[float, Field(gt=0, le=1)] = 0.5
 
 
 class CorrelogramTable(_Table):
     window_s: Span = CODA_WINDOW_S
     period_s: PositiveSpan = (15.0, 50.0)
+    normalisation_s: NotNegative = 128.0
+    whitening_hz: NotNegative = 0.002
+    bin_deg: Annotated[float, Field(ge=0.05, le=30)] = 1.0
+    max_lag_s: Positive = 7200.0
+    max_offset_deg: Annotated[float, Field(gt=0, le=90)] | None = None
 
 
 class MeasureTable(_Table):
     features: Annotated[tuple[FeatureName, ...], Field(min_length=1)] = ("I2*",)
+    window_s: Span = (3000.0, 25_000.0)
     max_mismatch_s_deg: Positive = MAX_MISMATCH_S_DEG
+    array_radius_deg: Annotated[float, Field(gt=0, le=60)] = 10.0
+    min_array_stations: Count = 3
+    min_correlation: Annotated[float, Field(ge=0, le=1)] = 0.5
+    min_lag_control: NotNegative = 3.0
+    min_mixture_control: NotNegative = 2.0
 
 
 @dataclass(frozen=True)
@@ -121,6 +139,17 @@ class RecoverTable(_Table):
     uncorrected: tuple[Literal["ellipticity", "dispersion", "crust"], ...] = ()
 
 
+class SynthTable(_Table):
+    method: Literal["rays", "fullwave"] = "rays"
+    target: tuple[TargetTable, ...] = ()
+    length_s: Annotated[float, Field(ge=1000, le=1e6)] = 36_000.0
+    noise: NotNegative = 0.1
+    seed: Seed = 0
+    phases: tuple[PhaseName, ...] = tuple(f"I{legs}" for legs in range(1, 30))
+    moment_tensor: tuple[float, float, float, float, float, float] = (1.0, -1.0, 0.0, 0.0, 0.0, 0.0)
+    degrees: Annotated[int, Field(ge=1, le=5000)] = 150
+
+
 class OutputTable(_Table):
     directory: str = "out"
 
@@ -137,7 +166,20 @@ class Tables(_Table):
     solver: Solver = Solver()
     errors: Errors = Errors()
     recover: RecoverTable = RecoverTable()
+    synth: SynthTable = SynthTable()
     output: OutputTable = OutputTable()
+
+    @model_validator(mode="after")
+    def _windows_hold_the_band(self) -> Self:
+        for name, (start, end) in (
+            ("correlogram", self.correlogram.window_s),
+            ("measure", self.measure.window_s),
+        ):
+            if self.waveforms.files and end - start < 20 * self.correlogram.period_s[1]:
+                raise InputError(
+                    f"window_s in [{name}] is under 20 of the longest period. Give it in seconds."
+                )
+        return self
 
 
 @dataclass(frozen=True)

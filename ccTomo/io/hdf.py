@@ -1,5 +1,6 @@
 """What our HDF5 files share: a named, versioned format, and columns of numbers or text."""
 
+import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,11 +19,16 @@ FORMAT_VERSIONS = {"picks": 1, "result": 1, "correlogram": 1}
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
+def in_memory() -> Any:
+    """Return an HDF5 file that lives in memory alone."""
+    return h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False, track_order=True)
+
+
 @contextmanager
 def created(path: Path, kind: str) -> Iterator[Any]:
     """Yield a new file, marked with its format and the package's version."""
     # HDF5 can crash when a disk fills under it, so the file is built in memory.
-    with h5py.File(path, "w", driver="core", backing_store=False, track_order=True) as file:
+    with in_memory() as file:
         file.attrs["format"] = f"ccTomo {kind}"
         file.attrs["format_version"] = FORMAT_VERSIONS[kind]
         file.attrs["package_version"] = __version__

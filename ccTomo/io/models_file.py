@@ -189,7 +189,9 @@ def _gridded(variables: dict[str, Variable], name: str, earth: Earth, wave: str)
     # The end nodes stand for layers, but a mantle model never reaches into the core.
     floors = (earth.cmb_radius_km, earth.icb_radius_km, 0.0)
     floor = next(
-        bound for bound in floors if (radius[0] > bound - 30 and radius[-1] > bound + 30) or not bound
+        bound
+        for bound in floors
+        if (radius[0] > bound - 30 and radius[-1] > bound + 30) or not bound
     )
     ceiling = min(
         b

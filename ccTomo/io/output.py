@@ -60,10 +60,17 @@ def checksum(path: Path) -> str:
 
 def write_csv(path: Path, columns: Mapping[str, AnyArray]) -> None:
     """Write columns as UTF-8 CSV, with numbers to 7 decimals and NaN as an empty cell."""
+    path.write_bytes(b"")
+    append_csv(path, columns)
+
+
+def append_csv(path: Path, columns: Mapping[str, AnyArray]) -> None:
+    """Add rows to a CSV file, with the header if they are its first."""
     length = len(next(iter(columns.values())))
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+    with path.open("a", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(guarded, columns))
+        if not file.tell():
+            writer.writerow(map(guarded, columns))
         for rows in chunks(length, 50_000):
             writer.writerows(
                 zip(*(_cells(column[rows]) for column in columns.values()), strict=True)

@@ -18,6 +18,7 @@ from ccTomo.base.arrays import (
 )
 from ccTomo.earth import sphere
 from ccTomo.earth.radial import Earth
+from ccTomo.earth.sites import Events, Stations
 from ccTomo.rays.arrivals import Arrivals, arrivals_of, choose
 from ccTomo.rays.phases import Phase, parse_phase
 
@@ -60,6 +61,25 @@ class Rays:
 
     def __len__(self) -> int:
         return len(self.phase)
+
+
+def requests_from(
+    event: Events, stations: Stations, rows: IntArray, phase: TextArray, slowness_s_deg: FloatArray
+) -> RayRequests:
+    """Return requests from one event to some rows of a station table."""
+    lat, lon, depth = (
+        np.repeat(column, len(rows)) for column in (event.lat, event.lon, event.depth_km)
+    )
+    return RayRequests(
+        lat,
+        lon,
+        depth,
+        stations.lat[rows],
+        stations.lon[rows],
+        stations.elevation_km[rows],
+        phase,
+        slowness_s_deg,
+    )
 
 
 def trace(earth: Earth, requests: RayRequests) -> tuple[Rays, SparseMatrix]:

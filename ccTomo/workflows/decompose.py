@@ -47,7 +47,11 @@ def decompose(run: Run) -> None:
             families += rows
             if total:
                 section.heading(feature)
-                section.show(ray_sections(run.earth, found.picks, [row[1] for row in rows], feature, f"rays-{number}"))
+                section.show(
+                    ray_sections(
+                        run.earth, found.picks, [row[1] for row in rows], feature, f"rays-{number}"
+                    )
+                )
                 section.table(
                     ["Family", "Amplitude", "Time after origin (s)", "Constituents"],
                     [row[1:] for row in rows[:25]],

@@ -7,30 +7,30 @@ from pathlib import Path
 import numpy as np
 
 from ccTomo.base.errors import InputError, located
-from ccTomo.constituents.picks import Picks, with_period
-from ccTomo.earth.crust import Crust
+from ccTomo.constituents.picks import Picks, join_picks, no_picks, with_period
 from ccTomo.earth.fields import Field
 from ccTomo.earth.gridded import GriddedModel
 from ccTomo.inverse import inversion
 from ccTomo.inverse.result import Result
 from ccTomo.inverse.unknowns import parts_of
-from ccTomo.io.models_file import crust1_files, read_crust1, read_model
+from ccTomo.io.models_file import read_model
 from ccTomo.io.output import write_csv
 from ccTomo.io.picks_file import read_picks, table_columns
 from ccTomo.io.result_file import write_result
 from ccTomo.plots.inversion_report import describe_result
 from ccTomo.rays.corrections import Corrections
+from ccTomo.workflows.pick import measure
 from ccTomo.workflows.run import Run
 
 
 def invert(run: Run) -> None:
     """Invert the config's picks."""
     check_unknowns(run)
-    corrections, start = corrections_of(run), _start_of(run)
+    corrections, start = run.corrections, _start_of(run)
     with run.publishing() as stage:
         picks = table_picks(run)
         if picks is None:
-            raise run.config.lacks("[picks]", 'Add it, with file = "picks.csv".')
+            picks = _with_measured(run, stage, picks)
         result = solve(run, picks, corrections, start)
         section = run.section("invert", "Inversion")
         describe_result(
@@ -57,19 +57,6 @@ def table_picks(run: Run) -> Picks | None:
         return None
     picks = read_picks(run.input(table.file))
     return picks if table.period_s is None else with_period(picks, table.period_s)
-
-
-def corrections_of(run: Run) -> Corrections:
-    """Return the corrections that the config asks for."""
-    table = run.config.tables.corrections
-    crust: bool | Crust = bool(table.crust)
-    if isinstance(table.crust, str):
-        for path in crust1_files(Path(table.crust)):
-            run.input(path.as_posix())
-        crust = read_crust1(run.config.path(table.crust))
-    mantle = read_model(run.input(table.mantle), run.earth) if table.mantle else []
-    spin = run.config.tables.earth.rotation_period_h
-    return Corrections(table.ellipticity, table.dispersion, crust, table.elevation, mantle, spin)
 
 
 def solve(run: Run, picks: Picks, corrections: Corrections, start: Sequence[Field] = ()) -> Result:
@@ -101,6 +88,17 @@ def write_outputs(run: Run, stage: Path, picks: Picks, result: Result) -> None:
     write_csv(stage / "left_out.csv", table_columns(picks.select(rows)) | reasons)
     write_result(stage / "result.h5", result, run.config.text, run.checksums)
     run.summary |= result.summary | {"input_sha256": run.checksums}
+
+
+def _with_measured(run: Run, stage: Path, table: Picks | None) -> Picks:
+    if run.config.tables.waveforms.files is None:
+        raise run.config.lacks(
+            "[picks] or [waveforms]", "Give a file of picks, or files and events."
+        )
+    picks = join_picks([measure(run, stage), table or no_picks()])
+    if not len(picks):
+        raise InputError(f"{run.config.file}: no pick was accepted. Run cctomo pick to see why.")
+    return picks
 
 
 def _start_of(run: Run) -> list[Field]:

@@ -11,12 +11,15 @@ from typing import Any
 
 from ccTomo.base.errors import located
 from ccTomo.base.version import __version__
+from ccTomo.earth.crust import Crust
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events, Stations
 from ccTomo.io.config import Config
+from ccTomo.io.models_file import crust1_files, read_crust1, read_model
 from ccTomo.io.output import checksum, staged, to_json
 from ccTomo.io.sites_file import read_events, read_stations
 from ccTomo.plots.report import Section, page
+from ccTomo.rays.corrections import Corrections
 
 
 @dataclass
@@ -57,6 +60,21 @@ class Run:
         if (name := self.config.tables.waveforms.stations) is None:
             raise self.config.lacks("stations in [waveforms]", "Give a table or StationXML file.")
         return read_stations(self.input(name))
+
+    @cached_property
+    def corrections(self) -> Corrections:
+        """The corrections that the config asks for."""
+        table = self.config.tables.corrections
+        crust: bool | Crust = bool(table.crust)
+        if isinstance(table.crust, str):
+            for path in crust1_files(Path(table.crust)):
+                self.input(path.as_posix())
+            crust = read_crust1(self.config.path(table.crust))
+        mantle = read_model(self.input(table.mantle), self.earth) if table.mantle else []
+        spin = self.config.tables.earth.rotation_period_h
+        return Corrections(
+            table.ellipticity, table.dispersion, crust, table.elevation, mantle, spin
+        )
 
     def section(self, command: str, title: str) -> Section:
         """Start a section of the report; the latest comes first."""

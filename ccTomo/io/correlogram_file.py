@@ -1,0 +1,30 @@
+"""correlogram.h5."""
+
+from pathlib import Path
+from typing import Any
+
+from ccTomo.io import hdf
+from ccTomo.waveforms.correlogram import Correlogram
+
+_DATASETS = ("correlogram", "distance_deg", "lag_s", "pairs")
+
+
+def correlogram_into(group: Any, stack: Correlogram) -> None:
+    """Write a correlogram into an HDF5 group."""
+    for name in _DATASETS:
+        hdf.write_array(group, name, getattr(stack, name))
+    group.attrs.update(period_s=stack.period_s, window_s=stack.window_s)
+
+
+def correlogram_from(group: Any) -> Correlogram:
+    """Read what `correlogram_into` wrote."""
+    spans: dict[str, Any] = {
+        name: tuple(group.attrs[name].tolist()) for name in ("period_s", "window_s")
+    }
+    return Correlogram(**{name: hdf.read_array(group[name]) for name in _DATASETS} | spans)
+
+
+def read_correlogram(path: str | Path) -> Correlogram:
+    """Read a correlogram.h5 that `cctomo correlate` wrote."""
+    with hdf.opened(Path(path), "correlogram") as file:
+        return correlogram_from(file)

@@ -1,0 +1,213 @@
+"""Seismic files: binary SAC directly, which is many times faster, and the rest through ObsPy."""
+
+import datetime
+import glob
+import struct
+import threading
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccTomo.base.arrays import FloatArray
+from ccTomo.base.errors import InputError
+from ccTomo.earth.sites import Stations
+from ccTomo.io.output import safe_name
+from ccTomo.waveforms.resampling import Segment
+
+_SAC_HEADER = 632
+_SAC_UNDEFINED = -12345
+_SAC_FLOATS = {
+    "delta": 0, "b": 5, "o": 7, "a": 8, "t0": 10, "stla": 31, "stlo": 32, "stel": 33, "evdp": 38,
+    "user0": 40, "baz": 52, "gcarc": 53, "cmpaz": 57, "cmpinc": 58,
+}  # fmt: skip
+_SAC_TEXTS = {"network": 608, "station": 440, "location": 464, "channel": 600}
+# libmseed reports through a global callback, and warning filters are global too.
+OBSPY_LOCK = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One segment of one channel, timed in s since 1970. `sac` holds any defined SAC headers."""
+
+    network: str
+    station: str
+    location: str
+    channel: str
+    segment: Segment
+    sac: dict[str, float] = field(default_factory=dict)
+    remark: str = ""
+
+    @property
+    def code(self) -> str:
+        """NET.STA, or STA alone."""
+        return f"{self.network}.{self.station}" if self.network else self.station
+
+    @property
+    def name(self) -> str:
+        """NET.STA.LOC.CHA."""
+        return f"{self.network}.{self.station}.{self.location}.{self.channel}"
+
+
+def find_files(folder: Path, pattern: str, event: str = "") -> list[Path]:
+    """Return the files that a pattern with *, ? and ** matches; "{event}" stands for `event`.
+
+    Brackets are first taken as part of a name, and only then as a set of letters.
+    """
+    pattern = pattern.replace("\\", "/")
+    pattern = str(Path(pattern).expanduser()) if pattern.startswith("~/") else pattern
+    # A name that is no plain file name is looked for as ccTomo's own commands would write it.
+    spellings = [safe_name(event)] + [event] * (not {"/", "\\"} & set(event) and event != "..")
+    forms = (
+        form.replace("{event}", glob.escape(name))
+        for form in (pattern.replace("[", "[[]"), pattern)
+        for name in spellings
+    )
+    for form in dict.fromkeys(forms):
+        names = glob.glob(form, root_dir=folder, recursive=True)  # noqa: PTH207 (it may be absolute)
+        if files := [path for name in sorted(names) if not (path := folder / name).is_dir()]:
+            return files
+    return []
+
+
+def read_traces(path: Path, headers_only: bool = False) -> list[Trace]:
+    """Return a file's traces, or raise InputError with the reason why it cannot be used."""
+    try:
+        with path.open("rb", buffering=0) as file:
+            head = file.read(_SAC_HEADER)
+            for order in "<>" if len(head) == _SAC_HEADER else "":
+                if struct.unpack_from(f"{order}i", head, 304)[0] in (6, 7):
+                    return [
+                        _sac_trace(head, order, b"" if headers_only else file.read(), headers_only)
+                    ]
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror})") from None
+    return _obspy_traces(path, headers_only)
+
+
+def _sac_trace(head: bytes, order: str, body: bytes, headers_only: bool) -> Trace:
+    floats, integers = (
+        struct.unpack_from(f"{order}70f", head),
+        struct.unpack_from(f"{order}40i", head, 280),
+    )
+    sac = {
+        key: floats[at]
+        for key, at in _SAC_FLOATS.items()
+        if floats[at] != _SAC_UNDEFINED and floats[at] == floats[at]
+    }
+    codes = {
+        key: head[at : at + 8].split(b"\0")[0].decode("latin-1").strip()
+        for key, at in _SAC_TEXTS.items()
+    }
+    codes = {key: "" if text in ("-12345", "--") else text for key, text in codes.items()}
+    year, day, hour, minute, second, millisecond, version, _, _, count = integers[:10]
+    if (
+        integers[15] not in (1, _SAC_UNDEFINED)
+        or integers[35] == 0
+        or not sac.get("delta", 0) > 0
+        or count < 0
+    ):
+        raise InputError("not an evenly sampled SAC time series")
+    # The header holds delta in single precision; its shortest decimal is what was meant.
+    step, begin = float(str(np.float32(sac["delta"]))), sac.get("b", 0.0)
+    if version == 7 and len(body) >= 4 * count + 16:
+        step, begin = struct.unpack_from(f"{order}2d", body, 4 * count)
+    reference = np.nan
+    if 0 <= year < 9999 and _SAC_UNDEFINED not in integers[:5]:
+        new_year = datetime.datetime(
+            year + 1900 * (year < 100), 1, 1, tzinfo=datetime.UTC
+        ).timestamp()
+        reference = (
+            new_year
+            + 86400 * (day - 1)
+            + 3600 * hour
+            + 60 * minute
+            + second
+            + max(millisecond, 0) / 1e3
+        )
+    present = min(count, len(body) // 4)
+    remark = "" if headers_only or present == count else f"truncated: {present} of {count} samples"
+    samples = np.frombuffer(body, f"{order}f4", present)
+    return Trace(**codes, segment=Segment(reference + begin, step, samples), sac=sac, remark=remark)
+
+
+def _obspy_traces(path: Path, headers_only: bool) -> list[Trace]:
+    with OBSPY_LOCK, warnings.catch_warnings(record=True) as caught:
+        import obspy
+
+        warnings.simplefilter("always")
+        try:
+            name = str(path.resolve())
+            kind = _format_of(name)
+            stream = obspy.read(glob.escape(name), kind, headers_only, check_compression=False)
+        # ObsPy's readers raise plain Exception, among others, and no file may stop a run.
+        except Exception as error:
+            raise InputError(f"unreadable: {' '.join(str(error).split())[:200]}") from None
+        remarks = [
+            " ".join(str(each.message).split())[:200]
+            for each in caught
+            if issubclass(each.category, UserWarning)
+        ]
+    return [
+        _from_obspy(trace, remarks[0] if remarks else "")
+        for trace in stream
+        if trace.stats.sampling_rate > 0 and trace.data.dtype.kind in "fiu"
+    ]
+
+
+def _format_of(name: str) -> str:
+    """Return a file's format. ObsPy's own guess would try to unpickle it, which runs code."""
+    from obspy.core.util.base import ENTRY_POINTS
+    from obspy.core.util.misc import buffered_load_entry_point
+
+    for kind, entry in ENTRY_POINTS["waveform"].items():
+        if kind != "PICKLE" and buffered_load_entry_point(
+            entry.dist.name, f"obspy.plugin.waveform.{kind}", "isFormat"
+        )(name):
+            return str(kind)
+    raise InputError("not a seismogram in any format that is known")
+
+
+def _from_obspy(trace: Any, remark: str) -> Trace:
+    stats = trace.stats
+    sac = {key: float(value) for key, value in stats.get("sac", {}).items() if key in _SAC_FLOATS}
+    segment = Segment(stats.starttime.timestamp, stats.delta, np.asarray(trace.data))
+    return Trace(
+        stats.network, stats.station, stats.location.strip("-"), stats.channel, segment, sac, remark
+    )
+
+
+def check_sac_codes(stations: Stations) -> None:
+    """Refuse station names that a SAC header would cut short."""
+    for name in stations.name.tolist():
+        if not name.isascii() or max(map(len, name.rpartition("."))) > 8:
+            raise InputError(
+                f"station '{name}' does not fit a SAC header. Use NET.STA with up to 8 plain letters each."
+            )
+
+
+def write_sac(
+    path: Path, station: Stations, start_s: float, step_s: float, samples: FloatArray
+) -> None:
+    """Write one station's vertical record."""
+    from obspy import UTCDateTime
+    from obspy.io.sac import SACTrace
+
+    network, _, code = str(station.name[0]).rpartition(".")
+    header = {
+        "kstnm": code,
+        "kcmpnm": "LHZ",
+        "stla": station.lat[0],
+        "stlo": station.lon[0],
+        "cmpinc": 0.0,
+    }
+    header |= {"knetwk": network} if network else {}
+    header |= (
+        {"stel": 1e3 * station.elevation_km[0]} if np.isfinite(station.elevation_km[0]) else {}
+    )
+    trace = SACTrace(delta=step_s, data=samples.astype(np.float32), **header)
+    trace.reftime = UTCDateTime(start_s)
+    trace.b = UTCDateTime(start_s) - trace.reftime
+    trace.write(str(path))

@@ -1,0 +1,146 @@
+"""Figures of correlograms: the whole, slant stacks, and a feature through the coda."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib import patheffects
+
+from ccTomo.constituents.features import FeatureCurve
+from ccTomo.plots.rays import broken_curve
+from ccTomo.plots.style import BLUE, GREEN, GREY, Picture, finish, literal, panels, symmetric_limit
+from ccTomo.waveforms.correlogram import Correlogram, slant_stack
+from ccTomo.waveforms.dissection import Dissection
+
+_HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+_SLANT_SPAN_DEG = 16
+_SHOWN_LAG_S = 3600
+
+
+def _draw(axes: Any, stack: Correlogram) -> None:
+    shown = stack.lag_s <= _SHOWN_LAG_S
+    image = stack.correlogram[:, shown][:, ::2]
+    late = np.abs(image[:, image.shape[1] // 12 :])
+    # Bins differ a thousandfold in their count of pairs, so each gets its own scale.
+    image = image / np.where(stack.pairs > 0, 4 * late.mean(axis=1) + 1e-30, np.nan)[:, None]
+    half = stack.distance_deg[1] / 2
+    extent = (-half, stack.distance_deg[-1] + half, 0, stack.lag_s[shown][-1])
+    axes.imshow(
+        image.T,
+        origin="lower",
+        aspect="auto",
+        extent=extent,
+        cmap="PuOr_r",
+        vmin=-1,
+        vmax=1,
+        interpolation="nearest",
+    )
+    axes.set(
+        facecolor=GREY,
+        xlim=(0, 180),
+        ylim=extent[2:],
+        xlabel="Distance between stations (°)",
+        ylabel="Lag (s)",
+    )
+
+
+def correlogram_picture(stack: Correlogram, curves: Mapping[str, FeatureCurve]) -> Picture:
+    """Return the correlogram under its histogram of pairs, bare and with labelled curves."""
+    figure, (tops, mains) = panels(
+        2, 2, (5.7, 4.9), height_ratios=[1, 9], sharex=True, sharey="row"
+    )
+    for top, main in zip(tops, mains, strict=True):
+        top.fill_between(stack.distance_deg, stack.pairs, step="mid", color=BLUE, lw=0)
+        _draw(main, stack)
+    tops[0].set_ylabel("Pairs")
+    mains[1].set_ylabel("")
+    for name, curve in curves.items():
+        distance, lag = broken_curve(curve)
+        mains[1].plot(distance, lag, color=GREEN, lw=0.9)
+        at = len(lag) // 2
+        spot = (float(np.clip(distance[at], 12, 168)), lag[at] + 25)
+        mains[1].annotate(name, spot, ha="center", fontsize=9, path_effects=_HALO)
+    caption = "The global correlogram, with each distance on its own scale: orange is positive, and grey has no pairs. Curves are for the radial model."
+    return finish(figure, "correlogram", caption)
+
+
+def subsets_picture(stacks: Mapping[str, Correlogram]) -> Picture:
+    """Return the correlograms of subsets of events, or of coda windows, side by side."""
+    columns = min(len(stacks), 4)
+    figure, grid = panels(
+        -(-len(stacks) // columns), columns, (11.4 / max(columns, 2), 6), sharey=True
+    )
+    for axes, (name, stack) in zip(grid.flat, stacks.items(), strict=False):
+        _draw(axes, stack)
+        axes.set_title(literal(name), fontsize=10)
+        axes.label_outer()
+    for axes in grid.flat[len(stacks) :]:
+        axes.set_axis_off()
+    return finish(figure, "subsets", "Stacks of subsets of the events, and of parts of the coda.")
+
+
+def slant_picture(
+    stack: Correlogram, curve: FeatureCurve, feature: str, name: str
+) -> Picture | None:
+    """Return a slant stack about the best-populated stretch of a feature, if it has any pairs."""
+    half = _SLANT_SPAN_DEG / 2
+    inside = np.abs(stack.distance_deg - curve.distance_deg[:, None]) <= half
+    at = int(np.argmax((inside @ np.sqrt(stack.pairs)) * (np.abs(curve.time_s) < stack.lag_s[-1])))
+    if not inside[at] @ stack.pairs or abs(curve.time_s[at]) >= stack.lag_s[-1]:
+        return None
+    middle, period = curve.distance_deg[at], np.sqrt(np.prod(stack.period_s))
+    lag = abs(curve.time_s[at]) + np.linspace(-4, 4, 161) * period
+    slowness = np.linspace(-8, 8, 81)
+    image = slant_stack(stack, (middle - half, middle + half), lag, slowness)
+    figure, ((axes,),) = panels(1, 1, (7, 3.2))
+    limit = symmetric_limit(image, 100)
+    mesh = axes.pcolormesh(lag, slowness, image, cmap="PuOr_r", vmin=-limit, vmax=limit)
+    sign = np.sign(curve.time_s[at] * np.sin(np.radians(curve.angle_deg[at])))
+    axes.plot(
+        abs(curve.time_s[at]), sign * curve.slowness_s_deg[at], "+", color=GREEN, ms=16, mew=2
+    )
+    axes.set(xlabel=f"Lag at {middle:.0f}° (s)", ylabel="Slowness (s/°)")
+    figure.colorbar(mesh, label="Correlation")
+    return finish(
+        figure,
+        name,
+        f"Slant stack of {feature} within {half:g}° of {middle:.0f}°. The cross is the prediction.",
+    )
+
+
+def dissection_picture(
+    dissection: Dissection, marks: Mapping[str, float], lag_s: float, title: str, name: str
+) -> Picture:
+    """Return a feature against time after the origin, with its constituents marked."""
+    figure, ((axes, total),) = panels(1, 2, (5.7, 3.8), width_ratios=[8, 1], sharey=True)
+    limit = symmetric_limit(dissection.image)
+    mesh = axes.pcolormesh(
+        dissection.time_s,
+        dissection.lag_s,
+        dissection.image.T,
+        cmap="PuOr_r",
+        vmin=-limit,
+        vmax=limit,
+    )
+    for label, time in marks.items():
+        if dissection.time_s[0] <= time <= dissection.time_s[-1]:
+            top = dissection.lag_s[-1]
+            arrow = {"arrowstyle": "->", "color": GREEN}
+            axes.annotate(
+                label,
+                (time, top - 0.1 * np.ptp(dissection.lag_s)),
+                (time, top + 2),
+                arrowprops=arrow,
+                rotation=90,
+                fontsize=7,
+                ha="center",
+                va="bottom",
+            )
+    total.plot(dissection.image.mean(axis=0), dissection.lag_s, color=BLUE)
+    for each in (axes, total):
+        each.axhline(lag_s, color=GREEN, lw=0.7, ls="--")
+    axes.set(xlabel="Time of the earlier wave after the origin (s)", ylabel="Lag (s)")
+    total.set(xlabel="Mean", xticks=[0])
+    figure.colorbar(mesh, ax=total, label="Correlation")
+    caption = "{} through the coda, from {:,} pairs at {:.0f}–{:.0f}°. Arrows mark the strongest constituents."
+    return finish(figure, name, caption.format(title, dissection.pairs, *dissection.distance_deg))

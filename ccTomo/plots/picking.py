@@ -1,0 +1,99 @@
+"""The figure that shows why picks were kept or rejected."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ccTomo.base.arrays import AnyArray, FloatArray
+from ccTomo.plots.style import BLUE, GREEN, GREY, ORANGE, RED, Picture, finish, panels
+from ccTomo.waveforms.picking import KEPT, REASONS, Rules
+
+_COLOURS = dict(
+    zip((*REASONS, KEPT), ("k", GREY, "#762a83", RED, ORANGE, GREEN, BLUE), strict=True)
+)
+_MOST_FAMILIES = 30
+
+
+def picking_picture(
+    found: Mapping[str, AnyArray], stacks: Mapping[str, FloatArray], lag_s: FloatArray, rules: Rules
+) -> Picture:
+    """Return each family's stack beside its controls, and every candidate by its fate."""
+    figure, grid = panels(3, 2, (5.7, 2.8))
+    span = grid[0, 0].get_gridspec()
+    for axes in grid[:, 0]:
+        axes.remove()
+    waves = figure.add_subplot(span[:, 0])
+    shown = list(stacks)[:_MOST_FAMILIES]
+    styles = ((BLUE, "true windows"), (ORANGE, "one shifted"), (GREEN, "both shifted"))
+    for row, name in enumerate(shown):
+        for curve, (colour, label) in zip(
+            stacks[name] / np.abs(stacks[name]).max().clip(1e-30), styles, strict=True
+        ):
+            waves.plot(
+                lag_s,
+                row + 0.6 * curve,
+                color=colour,
+                lw=1.3 if colour == BLUE else 0.8,
+                label=None if row else label,
+            )
+    waves.axvline(0, color="k", lw=0.6)
+    waves.set(
+        xlabel="Lag from the corrected prediction (s)",
+        yticks=range(len(shown)),
+        yticklabels=shown,
+        ylim=(-1, len(shown) + 0.8),
+    )
+    waves.legend(ncols=3, fontsize=8, loc="upper center")
+
+    delays, by_lag, by_mixture = grid[:, 1]
+    for status, colour in _COLOURS.items():
+        rows = found["status"] == status
+        style = {
+            "color": colour,
+            "ms": 5 if status == KEPT else 2,
+            "mew": 0,
+            "ls": "",
+            "marker": "o",
+        }
+        delays.plot(
+            found["arrival2_s"][rows],
+            found["delay_s"][rows],
+            label=f"{status}: {rows.sum():,}" if rows.any() else None,
+            **style,
+        )
+        by_lag.plot(found["correlation"][rows], found["lag_control"][rows].clip(0.3, 50), **style)
+        by_mixture.plot(
+            found["family_control"][rows].clip(0.3, 50),
+            found["mixture_control"][rows].clip(0.3, 50),
+            **style,
+        )
+    delays.set(xlabel="Time of the earlier wave after the origin (s)", ylabel="Delay (s)")
+    delays.legend(
+        fontsize=8,
+        ncols=3,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        frameon=False,
+        markerscale=1.5,
+        columnspacing=0.5,
+    )
+    by_lag.set(xlabel="Correlation of the two beams", ylabel="Lag control", yscale="log")
+    by_mixture.set(
+        xlabel="Mixture control of the whole family",
+        ylabel="Mixture control",
+        xscale="log",
+        yscale="log",
+    )
+    for axes, x, y in (
+        (by_lag, rules.min_correlation, rules.min_lag_control),
+        (by_mixture, *[rules.min_mixture_control] * 2),
+    ):
+        axes.axvline(x, color="k", lw=0.7, ls="--")
+        axes.axhline(y, color="k", lw=0.7, ls="--")
+    caption = (
+        "Left: each family stacked over all pairs of arrays, on its own scale. Shifting one window "
+        "tests whether the lag is real; shifting both tests whether this constituent, and not "
+        "others of the same lag, makes the peak. Right: every candidate, coloured by the first "
+        "test that it fails. A control is the peak divided by what the shifted windows give."
+    )
+    return finish(figure, "picks", caption)

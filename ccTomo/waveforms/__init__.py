@@ -1,0 +1,1 @@
+"""Conditioning, correlograms, picking and synthetic seismograms."""

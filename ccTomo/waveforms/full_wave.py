@@ -1,0 +1,106 @@
+"""Complete seismograms of a radial model, through yspec-seismo."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ccTomo.base.arrays import FloatArray
+from ccTomo.base.errors import InputError, import_extra
+from ccTomo.earth import sphere
+from ccTomo.earth.radial import REGIONS, Earth
+from ccTomo.earth.sites import Events, Stations
+from ccTomo.waveforms.resampling import TimeBase
+
+# YSpec splines between knots, so close ones keep it to the model's straight lines.
+_KNOT_SPACING_KM = 25.0
+
+
+def import_yspec() -> Any:
+    """Return the yspec module, or say how to install it."""
+    return import_extra("yspec", "fullwave", " (on Python 3.12 or later)")
+
+
+def yspec_deck(earth: Earth) -> str:
+    """Return a model as an isotropic MINEOS deck at 1 s, from the centre up and in SI units."""
+    if not np.isfinite(earth.density_g_cm3 + earth.qp + earth.qs).all():
+        raise InputError(
+            f"full-wave seismograms need density and Q, and {earth.name} lacks them. Add them."
+        )
+    columns = np.array(
+        [earth.depth_km, earth.density_g_cm3, earth.vp_km_s, earth.vs_km_s, earth.qp, earth.qs]
+    ).T
+    regions = []
+    for layer in REGIONS[::-1]:
+        rows = columns[earth.region_rows(layer)][::-1]
+        knots = [rows[:1]]
+        for lower, upper in zip(rows[:-1], rows[1:], strict=True):
+            steps = int(np.ceil((lower[0] - upper[0]) / _KNOT_SPACING_KM))
+            knots.append(np.linspace(lower, upper, max(steps, 3) + 1)[1:] if steps else upper[None])
+        regions.append(np.concatenate(knots) if len(rows) > 1 else rows[:0])
+    depth, density, vp, vs, qp, qs = np.concatenate(regions).T
+    loss_p, loss_s = (np.divide(1, q, out=np.zeros_like(q), where=q > 0) for q in (qp, qs))
+    shear_share = 4 / 3 * (vs / vp) ** 2
+    q_bulk = 1 / ((loss_p - shear_share * loss_s) / (1 - shear_share)).clip(1e-6)
+    table = [
+        1e3 * (earth.radius_km - depth),
+        1e3 * density,
+        1e3 * vp,
+        1e3 * vs,
+        q_bulk,
+        qs * (vs > 0),
+        1e3 * vp,
+        1e3 * vs,
+        np.ones_like(vp),
+    ]
+    head = [
+        earth.name,
+        "0 1.0 1",
+        f"{len(vp)} {len(regions[0])} {len(regions[0]) + len(regions[1])}",
+    ]
+    return "\n".join(
+        [*head, *(" ".join(f"{value:.4f}" for value in row) for row in np.transpose(table)), ""]
+    )
+
+
+def full_seismograms(
+    earth: Earth,
+    event: Events,
+    stations: Stations,
+    base: TimeBase,
+    moment_tensor: Sequence[float],
+    degrees: int,
+) -> FloatArray:
+    """Return vertical velocity from the origin on, with attenuation and without gravity."""
+    yspec = import_yspec()
+    low, high = 1e3 / base.period_s[1], 1e3 / base.period_s[0]
+    calculation = yspec.Calculation(
+        degrees=degrees,
+        frequencies_mhz=(0.6 * low, 1.1 * high),
+        length_min=base.window_s[1] / 60,
+        time_step_s=base.step_s,
+        filter_mhz=(0.6 * low, 0.9 * low, 0.95 * high, 1.1 * high),
+        gravity="none",
+        quantity="velocity",
+    )
+    tensor = dict(
+        zip(("rr", "tt", "pp", "rt", "rp", "tp"), 1e20 * np.array(moment_tensor), strict=True)
+    )
+    source = yspec.Source(
+        float(sphere.geocentric(event.lat[0])),
+        float(event.lon[0]),
+        float(event.depth_km[0]),
+        tensor,
+    )
+    receivers = [
+        yspec.Receiver(lat, lon)
+        for lat, lon in zip(sphere.geocentric(stations.lat), stations.lon, strict=True)
+    ]
+    result = yspec.seismograms(
+        yspec.Model.from_text(yspec_deck(earth)), calculation, source, receivers
+    )
+    if not np.allclose(result.time_s[:2], [0, base.step_s]):
+        raise InputError(
+            f"yspec sampled at {result.time_s[1]} s, not {base.step_s} s. Choose other periods."
+        )
+    return np.asarray(result.data[0, :, 0, : base.count])

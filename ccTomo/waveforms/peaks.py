@@ -1,0 +1,41 @@
+"""Correlations of windows, and their peaks to a fraction of a sample."""
+
+import numpy as np
+from scipy import fft
+
+from ccTomo.base.arrays import BoolArray, ComplexArray, FloatArray
+
+
+def taper(count: int, share: float = 0.25) -> FloatArray:
+    """Return a window that is flat but for cosine ramps over `share` of it at each end."""
+    edge = np.minimum(np.arange(count) + 0.5, count - np.arange(count) - 0.5) / (share * count)
+    return np.asarray(np.sin(np.pi / 2 * edge.clip(0, 1)) ** 2)
+
+
+def at_lags(spectra: ComplexArray, count: int, lags: FloatArray) -> FloatArray:
+    """Return real series of `count` samples, given by their rfft, at any lags in samples."""
+    waves = np.exp(2j * np.pi * np.outer(fft.rfftfreq(count), lags)) * 2 / count
+    return np.asarray(spectra.real @ waves.real - spectra.imag @ waves.imag)
+
+
+def highest_peak(
+    curves: FloatArray, positions: FloatArray
+) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """Return where each row is highest, by a parabola; its height; and whether that is interior."""
+    at = np.argmax(curves, axis=-1)
+    middle = np.clip(at, 1, len(positions) - 2)
+    before, peak, after = (
+        np.take_along_axis(curves, (middle + step)[..., None], -1)[..., 0] for step in (-1, 0, 1)
+    )
+    shift = (at == middle) * (after - before) / (2 * np.maximum(2 * peak - before - after, 1e-300))
+    return positions[at] + shift * (positions[1] - positions[0]), curves.max(axis=-1), at == middle
+
+
+def delay_period(cross_spectra: ComplexArray, frequency_hz: FloatArray) -> FloatArray:
+    """Return the period whose phase delay a correlation peak measures.
+
+    A peak weighs each frequency by its power and by its square, so this is shorter than the
+    period that the eye sees.
+    """
+    weight = np.abs(cross_spectra) * frequency_hz**2
+    return np.asarray(weight.sum(axis=-1) / (weight @ frequency_hz).clip(1e-300))

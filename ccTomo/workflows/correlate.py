@@ -1,0 +1,112 @@
+"""`cctomo correlate`: the global correlogram."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccTomo.base.arrays import take
+from ccTomo.base.errors import InputError, located
+from ccTomo.constituents.decomposer import feature_families
+from ccTomo.constituents.features import FeatureCurve, feature_curve
+from ccTomo.earth import sphere
+from ccTomo.earth.sites import Events
+from ccTomo.io import hdf
+from ccTomo.io.correlogram_file import correlogram_from, correlogram_into
+from ccTomo.plots import correlograms
+from ccTomo.plots.report import Section
+from ccTomo.plots.style import Picture
+from ccTomo.rays.arrivals import arrivals_of
+from ccTomo.waveforms.correlogram import Correlogram, combine
+from ccTomo.waveforms.dissection import Dissection
+from ccTomo.workflows.event_work import Correlating
+from ccTomo.workflows.events import event_results, timed_events
+from ccTomo.workflows.run import Run
+
+_LABELLED = ("P*", "PcP*", "ScS*", "K*", "I1*", "I2*", "cS-cP", "cPPcP-cS", "cKS-cP", "PKP-ScS")
+_MARKED_FAMILIES = 25
+
+
+def correlate(run: Run) -> None:
+    """Write the correlogram of the config's events, with its figures."""
+    with run.publishing() as stage:
+        stack_events(run, stage)
+
+
+def stack_events(run: Run, stage: Path) -> Correlogram:
+    """Stack all events into correlogram.h5, and describe the stack in the report."""
+    settings, earth = run.config.tables.correlogram, run.earth
+    features = run.config.tables.measure.features
+    with located(run.config.file):
+        curves = {name: feature_curve(earth, name) for name in features}
+    events = timed_events(run)
+    section = run.section("correlate", "Correlogram")
+    plain = Correlating(settings.bin_deg, settings.max_lag_s, settings.max_offset_deg, earth, ())
+    works = [replace(plain, features=features), *[plain] * (len(events) - 1)]
+    total, dissections, count = None, [], 0
+    for row, file in event_results(
+        run, events, settings.window_s, works, stage / "correlate_records.csv", section
+    ):
+        total, count = combine(total, correlogram_from(file)), count + 1
+        dissections += _dissections(run, take(events, slice(row, row + 1)), file, curves)
+    assert total is not None
+    with hdf.created(stage / "correlogram.h5", "correlogram") as file:
+        correlogram_into(file, total)
+        file["config"] = run.config.text
+
+    run.summary["correlate"] = {"events": count, "pairs": int(total.pairs.sum())}
+    section.headlines.append(
+        f"{total.pairs.sum():,} pairs of stations from {count} event{'s' * (count > 1)}."
+    )
+    _describe(run, section, total, curves)
+    section.show(*dissections)
+    return total
+
+
+def _describe(
+    run: Run, section: Section, stack: Correlogram, curves: dict[str, FeatureCurve]
+) -> None:
+    labelled = {}
+    for name in _LABELLED:
+        try:
+            labelled[name] = feature_curve(run.earth, name)
+        except InputError:
+            continue  # This planet lacks the feature.
+    section.show(correlograms.correlogram_picture(stack, labelled | curves))
+    for number, (name, curve) in enumerate(curves.items(), start=1):
+        if picture := correlograms.slant_picture(stack, curve, name, f"slant-{number}"):
+            section.show(picture)
+
+
+def _dissections(
+    run: Run, event: Events, file: Any, curves: dict[str, FeatureCurve]
+) -> list[Picture]:
+    tables, pictures = run.config.tables, []
+    for at, (name, curve) in enumerate(curves.items()):
+        if f"dissection{at}" not in file:
+            continue
+        found = Dissection(**hdf.read_columns(file[f"dissection{at}"]))
+        if not found.pairs or len(found.time_s) < 2:
+            continue
+        stations = sphere.site_vectors(**hdf.read_columns(file["stations"]))
+        typical = np.median(sphere.distance_deg(event.vectors[0], stations), keepdims=True)
+        marks: dict[str, float] = {}
+        period = float(np.sqrt(np.prod(tables.correlogram.period_s)))
+        budget = replace(tables.decompose, max_mixed_legs=0)
+        for family in feature_families(
+            run.earth, name, tables.correlogram.window_s, budget, period
+        ):
+            times = arrivals_of(run.earth, family.second, typical, float(event.depth_km[0])).time_s
+            clear = len(times) and all(
+                abs(times[0] - other) > np.ptp(found.time_s) / 70 for other in marks.values()
+            )
+            if clear and len(marks) < _MARKED_FAMILIES:
+                marks[family.name] = float(times[0])
+        title = f"{name} of {event.name[0]}"
+        pictures.append(
+            correlograms.dissection_picture(
+                found, marks, abs(curve.time_s[0]), title, f"dissection-{at + 1}"
+            )
+        )
+    return pictures

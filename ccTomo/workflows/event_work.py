@@ -1,0 +1,138 @@
+"""The unit of work: one event's files in, one correlogram or one table of picks out."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccTomo.base.arrays import AnyArray, take
+from ccTomo.constituents.features import feature_curve
+from ccTomo.constituents.picks import Picks
+from ccTomo.earth.radial import Earth
+from ccTomo.earth.sites import Events
+from ccTomo.io import hdf
+from ccTomo.io.correlogram_file import correlogram_into
+from ccTomo.io.picks_file import picks_into
+from ccTomo.io.records import Entry, as_records, one_per_station, read_channels
+from ccTomo.io.sites_file import read_epochs
+from ccTomo.rays.corrections import Corrections
+from ccTomo.waveforms.conditioning import Records, condition, opposed_rows
+from ccTomo.waveforms.correlogram import correlate
+from ccTomo.waveforms.dissection import dissect
+from ccTomo.waveforms.picking import KEPT, Rules, pick_constituents
+from ccTomo.waveforms.resampling import TimeBase
+
+
+@dataclass(frozen=True)
+class Source:
+    """One event, its files, and how its records are conditioned."""
+
+    event: Events
+    folder: Path
+    files: tuple[Path, ...]
+    stations: Path | None
+    base: TimeBase
+    min_coverage: float
+    normalisation_s: float
+    whitening_hz: float
+
+
+@dataclass(frozen=True)
+class Correlating:
+    """Stack an event's pairs by distance, and dissect any `features`."""
+
+    bin_deg: float
+    max_lag_s: float
+    max_offset_deg: float | None
+    earth: Earth
+    features: tuple[str, ...]
+
+    def write(self, group: Any, event: Events, records: Records) -> None:
+        """Do the work, and put its results in an HDF5 group."""
+        correlogram_into(
+            group,
+            correlate(records, event.vectors[0], self.bin_deg, self.max_lag_s, self.max_offset_deg),
+        )
+        for at, feature in enumerate(self.features):
+            found = dissect(records, feature_curve(self.earth, feature))
+            hdf.write_columns(
+                group,
+                f"dissection{at}",
+                {key: np.asarray(value) for key, value in vars(found).items()},
+            )
+
+
+@dataclass(frozen=True)
+class PickingConstituents:
+    """Measure an event's constituents."""
+
+    earth: Earth
+    features: tuple[str, ...]
+    rules: Rules
+    corrections: Corrections
+
+    def write(self, group: Any, event: Events, records: Records) -> None:
+        """Do the work, and put its results in an HDF5 group."""
+        found = pick_constituents(
+            self.earth, event, records, self.features, self.rules, self.corrections
+        )
+        candidates: Picks = found.candidates
+        if len(candidates):
+            picks_into(group, candidates.select(candidates.extra["status"] == KEPT))
+            hdf.write_columns(group, "candidates", candidate_columns(candidates))
+            names = np.array(found.families, dtype="T")
+            hdf.write_columns(
+                group, "families", {"name": names, "lag_s": found.lag_s, "stacks": found.stacks}
+            )
+
+
+Work = Correlating | PickingConstituents
+
+
+def candidate_columns(candidates: Picks) -> dict[str, AnyArray]:
+    """Return what candidates.csv says of each candidate."""
+    names = ("event", "station1", "station2", "phase1", "phase2", "time_s", "sigma_s", "period_s")
+    return {name: getattr(candidates, name) for name in names} | candidates.extra
+
+
+def conditioned_records(source: Source) -> tuple[Records, list[Entry]]:
+    """Return an event's vertical records, one a station, and the log of those dropped or altered."""
+    epochs = None if source.stations is None else read_epochs(source.stations)
+    origin = float(source.event.time_s[0])
+    channels, log = read_channels(
+        source.files, source.folder, origin, source.base, epochs, source.min_coverage, "Z"
+    )
+    channels = one_per_station(channels, log)
+    records = condition(
+        as_records(channels, source.base), source.normalisation_s, source.whitening_hz
+    )
+    reversed_, doubtful = opposed_rows(records)
+    records.samples[reversed_] *= -1
+    log += [
+        Entry(
+            channels[row].trace.name, "kept", "turned over: opposite in sign to all its neighbours"
+        )
+        for row in reversed_
+    ]
+    log += [
+        Entry(channels[row].trace.name, "dropped", "opposite in sign to most of its neighbours")
+        for row in doubtful
+    ]
+    if len(doubtful):
+        kept = np.delete(np.arange(len(channels)), doubtful)
+        records = replace(take(records, kept), stations=take(records.stations, kept))
+    return records, log
+
+
+def do_work(group: Any, source: Source, work: Work) -> None:
+    """Condition an event's records and do the work on them, into an HDF5 group."""
+    records, log = conditioned_records(source)
+    group.attrs["stations"] = len(records.stations)
+    columns = np.array(log, dtype="T").reshape(-1, len(Entry._fields)).T
+    hdf.write_columns(group, "log", dict(zip(Entry._fields, columns, strict=True)))
+    if len(records.stations):
+        hdf.write_columns(
+            group, "stations", {"lat": records.stations.lat, "lon": records.stations.lon}
+        )
+        work.write(group, source.event, records)

@@ -1,0 +1,85 @@
+"""`cctomo pick`: times of constituents, measured on the config's waveforms."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from ccTomo.base.arrays import AnyArray, FloatArray
+from ccTomo.base.errors import located
+from ccTomo.constituents.features import feature_curve
+from ccTomo.constituents.picks import Picks, join_picks
+from ccTomo.io import hdf
+from ccTomo.io.output import append_csv
+from ccTomo.io.picks_file import picks_from, write_picks
+from ccTomo.plots.picking import picking_picture
+from ccTomo.waveforms.picking import KEPT, Rules
+from ccTomo.workflows.event_work import PickingConstituents
+from ccTomo.workflows.events import event_results, timed_events
+from ccTomo.workflows.run import Run
+
+# The figure shows the candidates of the first events, up to about this many.
+_MOST_DRAWN = 30_000
+
+
+def pick(run: Run) -> None:
+    """Write the picks of the config's events."""
+    with run.publishing() as stage:
+        measure(run, stage)
+
+
+def measure(run: Run, stage: Path) -> Picks:
+    """Measure what [measure] asks for, and write picks.h5 and picks.csv."""
+    picks = _constituent_picks(run, stage, run.config.tables.measure.features)
+    for name in ("picks.h5", "picks.csv"):
+        write_picks(stage / name, picks)
+    return picks
+
+
+def _constituent_picks(run: Run, stage: Path, features: Sequence[str]) -> Picks:
+    settings, earth = run.config.tables.measure, run.earth
+    with located(run.config.file):
+        for feature in features:
+            feature_curve(earth, feature)
+    rules = Rules(**{field.name: getattr(settings, field.name) for field in fields(Rules)})
+    work = PickingConstituents(earth, tuple(features), rules, replace(run.corrections, mantle=()))
+    events = timed_events(run)
+    section = run.section("pick", "Picks")
+    kept, fates = [], Counter[str]()
+    drawn: list[dict[str, AnyArray]] = []
+    stacks: dict[str, FloatArray] = {}
+    (stage / "candidates.csv").touch()
+    for _, file in event_results(
+        run, events, settings.window_s, [work] * len(events), stage / "pick_records.csv", section
+    ):
+        if "candidates" not in file:
+            continue
+        candidates, families = (
+            hdf.read_columns(file["candidates"]),
+            hdf.read_columns(file["families"]),
+        )
+        append_csv(stage / "candidates.csv", candidates)
+        drawn += [candidates] if fates.total() < _MOST_DRAWN else []
+        fates.update(candidates["status"].tolist())
+        kept.append(picks_from(file))
+        for name, stack in zip(families["name"].tolist(), families["stacks"], strict=True):
+            stacks[name] = stacks.get(name, 0) + stack
+    run.summary["pick"] = {
+        "candidates": fates.total(),
+        "accepted": fates[KEPT],
+        "status": dict(fates),
+    }
+    section.headlines.append(
+        f"{fates[KEPT]:,} of {fates.total():,} candidates are kept: see candidates.csv."
+    )
+    if drawn:
+        found = {key: np.concatenate([each[key] for each in drawn]) for key in drawn[0]}
+        section.show(picking_picture(found, stacks, families["lag_s"], rules))
+    else:
+        section.notes.append(
+            "No two arrays match in slowness. Use more stations, or in [measure] lower "
+            "min_array_stations or raise array_radius_deg or max_mismatch_s_deg."
+        )
+    return join_picks(kept)
