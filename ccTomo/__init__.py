@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ccTomo.earth.radial import Earth
     from ccTomo.earth.sites import Events, Stations
     from ccTomo.inverse.inversion import Errors, invert
+    from ccTomo.inverse.iteration import Forward
     from ccTomo.inverse.recovery import synthetic_picks
     from ccTomo.inverse.result import Result
     from ccTomo.inverse.solver import Solver
@@ -43,6 +44,7 @@ _HOMES = {
     "earth.radial": "Earth",
     "earth.sites": "Events Stations",
     "inverse.inversion": "Errors invert",
+    "inverse.iteration": "Forward",
     "inverse.recovery": "synthetic_picks",
     "inverse.result": "Result",
     "inverse.solver": "Solver",
@@ -66,6 +68,7 @@ __all__ = [
     "Errors",
     "Events",
     "Field",
+    "Forward",
     "Harmonics",
     "InputError",
     "Kernel",

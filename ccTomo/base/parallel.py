@@ -4,7 +4,9 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, Protocol, TypeVar
 
 from ccTomo.base.progress import track
 
@@ -48,3 +50,36 @@ def thread_map(
             else map(function, items)
         )
         yield from track(results, label, len(items)) if label else results
+
+
+class Executor(Protocol):
+    """Runs work that can be sent to other processes, and yields the results in order."""
+
+    def map(self, function: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
+        """Yield `function` of each item."""
+
+
+_executor: ContextVar[Executor | None] = ContextVar("executor", default=None)
+
+
+@contextmanager
+def using(executor: Executor | None) -> Iterator[None]:
+    """Send this thread's calls of `spread` to `executor`."""
+    token = _executor.set(executor)
+    try:
+        yield
+    finally:
+        _executor.reset(token)
+
+
+def spread(
+    function: Callable[[Item], Output], items: Sequence[Item], label: str, threads: bool = True
+) -> Iterable[Output]:
+    """Map over the executor in force; without one, over threads or one item at a time."""
+    if (executor := _executor.get()) is not None:
+        return track(executor.map(function, items), label, len(items))
+    return (
+        thread_map(function, items, label)
+        if threads
+        else track(map(function, items), label, len(items))
+    )

@@ -211,6 +211,13 @@ def is_stacked(picks: Picks) -> bool:
     return picks._stack is not None
 
 
+def against_synthetic(picks: Picks) -> BoolArray:
+    """Return which picks are delays of whole features against a synthetic correlogram."""
+    return (
+        np.zeros(len(picks), dtype=bool) if picks._stack is None else picks._stack.against_synthetic
+    )
+
+
 def with_stack(picks: Picks, stack: Stack | None) -> Picks:
     """Return the picks with these ray weights."""
     return _assemble(columns_of(picks), picks.extra, stack)

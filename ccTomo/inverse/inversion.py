@@ -11,17 +11,18 @@ from scipy import sparse
 from ccTomo.base.arrays import FloatArray, require
 from ccTomo.base.errors import InputError
 from ccTomo.base.limits import check_memory
-from ccTomo.constituents.picks import Picks, is_stacked, stack_of
+from ccTomo.constituents.picks import Picks, against_synthetic, is_stacked
 from ccTomo.earth.fields import Field, speed_percent, total_percent
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse import findings
 from ccTomo.inverse.appraisal import Appraisal, appraise, jackknife, point_spread
+from ccTomo.inverse.iteration import Forward, iterate
 from ccTomo.inverse.model import cell_centres
 from ccTomo.inverse.noise import Noise, event_codes, noise_of
 from ccTomo.inverse.priors import prior_operator
 from ccTomo.inverse.readings import Readings, readings_of
-from ccTomo.inverse.result import Map, Result
-from ccTomo.inverse.solver import Problem, Solution, Solver, l_curve, solve
+from ccTomo.inverse.result import RESOLVED_BELOW, Map, Result
+from ccTomo.inverse.solver import Problem, Solution, Solver, l_curve
 from ccTomo.inverse.unknowns import Part, Unknowns, parts_of
 from ccTomo.kernels.blocks import Block, column_slices
 from ccTomo.kernels.kernel import (
@@ -76,6 +77,7 @@ def invert(
     unknowns: Unknowns | Sequence[Unknowns],
     *,
     corrections: Corrections | None = None,
+    forward: Forward | None = None,
     solver: Solver | None = None,
     errors: Errors | None = None,
     start: Sequence[Field] = (),
@@ -86,7 +88,7 @@ def invert(
     starts from, and that the result includes. Anything that a user should know, such as picks
     with no ray, is in `result.summary["notes"]`; a solver that has not converged also warns.
     """
-    solver, errors = solver or Solver(), errors or Errors()
+    forward, solver, errors = forward or Forward(), solver or Solver(), errors or Errors()
     parts = parts_of(earth, (unknowns,) if isinstance(unknowns, Unknowns) else tuple(unknowns))
     blocks = tuple(part.block for part in parts)
     size = sum(block.basis.size for block in blocks)
@@ -100,11 +102,15 @@ def invert(
 
     fit, remarks = _fit_columns(traced, blocks, corrections or Corrections(), start)
     notes += remarks + _plausibility(traced.picks, fit["residual_before_s"])
-    kernel = integrate(traced, blocks)
+    kernel = integrate(
+        traced, blocks, period_s=traced.picks.period_s if forward.finite_frequency else None
+    )
     problem = Problem(
         kernel.operator, prior, _noise(traced.picks, errors), fit["residual_before_s"]
     )
-    solution = solve(problem, solver)
+    iterated = iterate(traced, parts, problem, solver, forward)
+    problem, solution = iterated.problem, iterated.solution
+    notes += iterated.notes
     fit |= {"residual_after_s": solution.residual_s, "weight": solution.pick_weights}
 
     readings = readings_of(parts)
@@ -121,11 +127,12 @@ def invert(
         notes += _add_jackknife(traced.picks, problem, solution, solver, readings, maps, summary)
     _add_point_spreads(problem, solution, solver, parts, readings, maps, errors.point_spread)
 
-    troubles = [trouble for trouble in (solution.trouble, appraisal.trouble) if trouble]
+    troubles = [trouble for trouble in (iterated.trouble, appraisal.trouble) if trouble]
     for trouble in troubles:
         warnings.warn(trouble, stacklevel=2)
     notes += _caveats(traced.picks, fit, maps, summary)
     summary = {"converged": not troubles, "notes": troubles + notes} | summary
+    summary["iterations"] = iterated.steps
     return Result(
         solution.model, appraisal.resolution, traced.kept, fit, summary, parts, maps, tuple(start)
     )
@@ -136,7 +143,7 @@ def _fit_columns(
 ) -> tuple[dict[str, FloatArray], list[str]]:
     """Return the predicted times, each correction and the residuals that are left to explain."""
     picks = traced.picks
-    raw = ~stack_of(picks).against_synthetic if is_stacked(picks) else np.ones(len(picks), bool)
+    raw = ~against_synthetic(picks)
     if not raw.all() and any(block.basis.lateral_size > 1 or block.cos_power for block in blocks):
         raise InputError(
             "delays of whole features average over the globe, so they see only radial structure. "
@@ -232,7 +239,7 @@ def _summary(
             "used": len(picks),
             "without_ray": int((~traced.kept).sum()),
             "down_weighted": int((solution.pick_weights < 1).sum()),
-            "events": int(event_codes(picks).max()) + 1,
+            "events": len(np.unique(event_codes(picks)[~against_synthetic(picks)])),
             "rays": len(traced.rays),
         },
         "blocks": findings.block_findings(parts, readings, maps, model, appraisal),
@@ -251,7 +258,6 @@ def _summary(
             "errors": "exact" if appraisal.exact else "probed",
             "shared_terms": problem.noise.terms.shape[1],
         },
-        "iterations": [],
         "trade_offs": findings.trade_offs(parts, readings, appraisal),
         "anisotropy": findings.anisotropy_findings(readings, model, appraisal),
         "inner_core": findings.inner_core_elasticity(
@@ -322,11 +328,21 @@ def _caveats(
         for each in maps
         if not each.layers["coverage_s"].any()
     ]
-    patterns = summary["solver"]["resolved_patterns"]
-    if summary["picks"]["events"] == 1 and sum(each.grid.size for each in maps) > 2:
+    notes += [
+        f"The mean {block['wave']} speed of the {block['layer']} is unresolved: it is mostly the prior's."
+        for block in summary["blocks"]
+        if block["mean_std_percent"] > RESOLVED_BELOW * block["prior_by_degree_percent"][0]
+    ]
+    if against_synthetic(picks).any():
         notes.append(
-            f"All picks come from one earthquake, and they resolve only about {patterns:.0f} "
-            "independent patterns. Steep rays from one source stay near one diameter of the "
+            "Delays of whole features get no corrections. Whatever the reference lacks (ellipticity, "
+            "oceans, a 3-D mantle) is taken for structure, and is not in the errors."
+        )
+    patterns = summary["solver"]["resolved_patterns"]
+    if summary["picks"]["events"] == 1:
+        notes.append(
+            f"All picks come from one earthquake, which resolves little: {patterns:.1f} "
+            "independent numbers here. Steep rays from one source stay near one diameter of the "
             "planet, so a mean is mostly that of this diameter, and lateral detail is weak evidence."
         )
     if (scale := summary["solver"]["noise_scale"]) > 1.5:

@@ -14,7 +14,7 @@ from ccTomo.base.arrays import (
     distinct_rows,
     factorise,
 )
-from ccTomo.constituents.picks import Picks
+from ccTomo.constituents.picks import Picks, against_synthetic
 
 
 @dataclass(frozen=True)
@@ -75,4 +75,8 @@ def noise_of(picks: Picks, event_std_s: float, station_std_s: float) -> Noise:
         blocks.append(
             sparse.csr_array((sizes, (np.append(rows, paired), distinct_rows([lat, lon])[1])))
         )
-    return Noise(picks.sigma_s, sparse.csr_array(sparse.hstack(blocks, format="csr")))
+    # A whole feature belongs to no one event or station.
+    terms = sparse.diags_array(~against_synthetic(picks), dtype=float) @ sparse.hstack(
+        blocks, format="csr"
+    )
+    return Noise(picks.sigma_s, sparse.csr_array(terms[:, np.unique(terms.indices)]))

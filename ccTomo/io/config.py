@@ -11,6 +11,7 @@ from ccTomo.constituents.decomposer import CODA_WINDOW_S, MAX_MISMATCH_S_DEG
 from ccTomo.constituents.families import Budget
 from ccTomo.constituents.features import parse_feature
 from ccTomo.inverse.inversion import Errors
+from ccTomo.inverse.iteration import Forward
 from ccTomo.inverse.solver import Solver
 from ccTomo.inverse.unknowns import Layer, Unknowns, Wave
 from ccTomo.rays.phases import parse_phase
@@ -81,6 +82,16 @@ class MeasureTable(_Table):
     min_correlation: Annotated[float, Field(ge=0, le=1)] = 0.5
     min_lag_control: NotNegative = 3.0
     min_mixture_control: NotNegative = 2.0
+    reference_correlogram: str | None = None
+    constituents: tuple[FeatureName, ...] = ()
+
+    @model_validator(mode="after")
+    def _constituents_join_whole_features(self) -> Self:
+        if self.constituents and self.reference_correlogram is None:
+            raise InputError(
+                "constituents goes with reference_correlogram. Without one, use features."
+            )
+        return self
 
 
 @dataclass(frozen=True)
@@ -163,6 +174,7 @@ class Tables(_Table):
     decompose: DecomposeTable = DecomposeTable()
     corrections: CorrectionsTable = CorrectionsTable()
     unknowns: tuple[Unknowns, ...] = ()
+    forward: Forward = Forward()
     solver: Solver = Solver()
     errors: Errors = Errors()
     recover: RecoverTable = RecoverTable()

@@ -3,26 +3,33 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ccTomo.base.arrays import BoolArray, FloatArray, Operator, SparseMatrix, chunks, take
+from ccTomo.base.arrays import (
+    BoolArray,
+    FloatArray,
+    Operator,
+    SparseMatrix,
+    as_floats,
+    chunks,
+    require,
+    same_length,
+    take,
+)
 from ccTomo.base.errors import InputError, first_few
 from ccTomo.base.limits import check_memory
-from ccTomo.base.parallel import thread_map
+from ccTomo.base.parallel import spread
 from ccTomo.constituents.picks import Picks, stack_of
 from ccTomo.earth.radial import Earth
 from ccTomo.kernels.blocks import Basis, Block, column_slices
-from ccTomo.kernels.harmonics import Harmonics, recurrence
 from ccTomo.kernels.products import multiply, stack_rows
-from ccTomo.kernels.ray_rows import harmonic_rows, voxel_rows
-from ccTomo.kernels.voxels import bands_of
+from ccTomo.kernels.rows import row_builder
 from ccTomo.rays.bundle import Rays, trace
-from ccTomo.rays.layers import segments_of
-from ccTomo.rays.paths import LENGTH, TIME, Tracer, batch_of, make_tracer
 
 _RAYS_PER_TASK = 256
 
@@ -101,10 +108,12 @@ def build_kernel(
     grid: Basis | Sequence[Block],
     wave: str = "P",
     *,
+    period_s: ArrayLike | None = None,
     unit: str = "s",
 ) -> Kernel:
     """Return the kernel of `picks` on a basis for one `wave`, or on several blocks at once.
 
+    With `period_s`, one value or one a pick, the kernel is finite-frequency, not ray-theoretical.
     With `unit="km"` the entries are path lengths, for absolute slowness changes in s/km. Picks
     with no ray in the model are left out with a warning; see `Kernel.kept`.
     """
@@ -116,7 +125,12 @@ def build_kernel(
     traced = trace_picks(earth, picks)
     if not traced.kept.all():
         warnings.warn(describe_missing(picks, traced), stacklevel=2)
-    return integrate(traced, blocks, unit)
+    if period_s is None:
+        return integrate(traced, blocks, unit)
+    periods = same_length({"period_s": as_floats(period_s, "period_s"), "picks": traced.kept})[
+        "period_s"
+    ]
+    return integrate(traced, blocks, unit, periods[traced.kept])
 
 
 def trace_picks(earth: Earth, picks: Picks) -> TracedPicks:
@@ -145,36 +159,36 @@ def describe_missing(picks: Picks, traced: TracedPicks) -> str:
     )
 
 
-def integrate(traced: TracedPicks, blocks: tuple[Block, ...], unit: str = "s") -> Kernel:
-    """Return the kernel of traced picks."""
-    rays = traced.rays
-    tasks = [take(rays, rows) for rows in chunks(len(rays), _RAYS_PER_TASK)]
+def integrate(
+    traced: TracedPicks,
+    blocks: tuple[Block, ...],
+    unit: str = "s",
+    period_s: FloatArray | None = None,
+) -> Kernel:
+    """Return the kernel of traced picks; at finite frequency if each is given a period."""
+    rays, periods = traced.rays, np.zeros(len(traced.rays))
+    if period_s is not None:
+        require(
+            (period_s > 0) & np.isfinite(period_s),
+            period_s,
+            "period_s is {}. A finite-frequency kernel needs one above 0.",
+        )
+        # A ray that picks of several periods share takes their mean.
+        uses = abs(traced.weights)
+        periods = (period_s @ uses) / uses.sum(axis=0)
+    size = _RAYS_PER_TASK if period_s is None else _RAYS_PER_TASK // 16
+    tasks = [(take(rays, rows), periods[rows]) for rows in chunks(len(rays), size)]
     ray_rows = []
     for block in blocks:
-        step_deg = 2.0
-        if isinstance(block.basis, Harmonics):
-            step_deg = min(step_deg, 15 / (block.basis.degree + 1))
-        radii, segments = block.basis.radii_km, segments_of(block.wave)
-        tracer = make_tracer(traced.earth, rays.phases, radii, segments, step_deg=step_deg)
-        work = partial(_rows, tracer, block, TIME if unit == "s" else LENGTH)
+        build = row_builder(traced.earth, rays.phases, block, unit, period_s is not None)
         if len(tasks) > 16:
-            sample = work(take(rays, np.linspace(0, len(rays) - 1, 16).astype(int)))
-            check_memory(12 * sample.nnz / 16 * len(rays), "the kernel", "Use a coarser basis.")
-        parts = list(thread_map(work, tasks, "Integrating rays"))
-        ray_rows.append(stack_rows(parts, block.basis.size))
+            some = np.linspace(0, len(rays) - 1, 16).astype(int)
+            entries = build((take(rays, some), periods[some])).nnz / 16 * len(rays)
+            check_memory(12 * entries, "the kernel", "Use a coarser basis.")
+        ray_rows.append(
+            stack_rows(list(spread(build, tasks, "Integrating rays")), block.basis.size)
+        )
     return Kernel(traced, blocks, ray_rows)
-
-
-def _rows(tracer: Tracer, block: Block, column: int, rays: Rays) -> SparseMatrix:
-    basis, batch = block.basis, batch_of(rays)
-    if isinstance(basis, Harmonics):
-        factors = recurrence(basis.degree)
-        dense = harmonic_rows(tracer, batch, basis.radii_km, factors, column, block.cos_power)
-        return sparse.csr_array(dense)
-    values, columns, starts = voxel_rows(
-        tracer, batch, basis.radii_km, bands_of(basis), column, block.cos_power
-    )
-    return sparse.csr_array((values, columns, starts.astype(np.int32)), (len(rays), basis.size))
 
 
 def entry_count(kernel: Kernel) -> int:

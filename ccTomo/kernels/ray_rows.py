@@ -128,8 +128,8 @@ def in_plane(batch: Batch, ray: int, outward: float, ahead: float) -> tuple[floa
 
 
 @compiled
-def chord(pieces: FloatArray, piece: int) -> tuple[float, float, float, float]:
-    """Return the middle of a piece and its unit direction, in the ray's plane."""
+def chord(pieces: FloatArray, piece: int) -> tuple[float, float, float, float, float]:
+    """Return the middle of a piece, its unit direction in the ray's plane, and its length."""
     r0, r1, a0, a1 = (
         pieces[piece, R0],
         pieces[piece, R1],
@@ -138,7 +138,7 @@ def chord(pieces: FloatArray, piece: int) -> tuple[float, float, float, float]:
     )
     x0, y0, x1, y1 = r0 * math.cos(a0), r0 * math.sin(a0), r1 * math.cos(a1), r1 * math.sin(a1)
     length = max(math.hypot(x1 - x0, y1 - y0), 1e-30)
-    return (x0 + x1) / 2, (y0 + y1) / 2, (x1 - x0) / length, (y1 - y0) / length
+    return (x0 + x1) / 2, (y0 + y1) / 2, (x1 - x0) / length, (y1 - y0) / length, length
 
 
 @compiled
@@ -147,7 +147,7 @@ def weigh_by_direction(
 ) -> None:
     """Multiply a column by a power of the cosine between each piece and the spin axis."""
     for piece in range(count if cos_power else 0):
-        _, _, outward, ahead = chord(pieces, piece)
+        _, _, outward, ahead, _ = chord(pieces, piece)
         pieces[piece, column] *= in_plane(batch, ray, outward, ahead)[2] ** cos_power
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ccTomo.base.arrays import FloatArray, distinct_rows
-from ccTomo.constituents.picks import Picks
+from ccTomo.constituents.picks import Picks, against_synthetic
 from ccTomo.plots.globe import frame, project
 from ccTomo.plots.style import BLUE, GREY, ORANGE, RED, Picture, finish, panels, symmetric_limit
 
@@ -25,6 +25,7 @@ def misfit_picture(picks: Picks, fit: dict[str, FloatArray], coasts: bool) -> Pi
     histogram.set(xlabel="Observed less predicted time (s)", ylabel="Picks")
     histogram.legend(fontsize=9)
     frame(sites, coasts)
+    picks = picks.select(~against_synthetic(picks))
     stations = np.append(picks.lat1, picks.lat2), np.append(picks.lon1, picks.lon2)
     for (lat, lon), marker, colour, label in (
         (stations, "v", BLUE, "stations or arrays"),

@@ -16,24 +16,27 @@ def describe_result(
     """Add a result's findings, figures and caveats; `picks` are those that it used."""
     summary = result.summary
     counts, misfit, solver = summary["picks"], summary["misfit"], summary["solver"]
-    section.headlines += [
-        f"{counts['used']:,} picks of {counts['events']:,} event{'s' * (counts['events'] > 1)}; rms residual "
-        f"{misfit['rms_before_s']:.3g} s before and {misfit['rms_after_s']:.3g} s after.",
-        *(
-            f"Mean {block['wave']} speed of the {_place(block)}: "
-            f"{with_error(block['mean_percent'], block['mean_std_percent'])}% from {summary['earth']}."
-            for block in summary["blocks"]
-        ),
-        *(
-            f"Polar less equatorial speed, {diagnostics.region_name(region)}: "
-            f"{with_error(region['polar_less_equatorial_percent'], region['polar_less_equatorial_std_percent'])}%."
-            for region in summary["anisotropy"]
-        ),
-    ]
+    events = f" of {counts['events']:,} event{'s' * (counts['events'] > 1)}" * (
+        counts["events"] > 0
+    )
+    rms = f"{misfit['rms_before_s']:.3g} s before and {misfit['rms_after_s']:.3g} s after"
+    section.headlines.append(f"{counts['used']:,} picks{events}; rms residual {rms}.")
+    for block in summary["blocks"]:
+        mean = with_error(block["mean_percent"], block["mean_std_percent"])
+        section.headlines.append(
+            f"Mean {block['wave']} speed of the {_place(block)}: {mean}% from {summary['earth']}."
+        )
+    for region in summary["anisotropy"]:
+        size = with_error(*(region[f"polar_less_equatorial{key}_percent"] for key in ("", "_std")))
+        section.headlines.append(
+            f"Polar less equatorial speed, {diagnostics.region_name(region)}: {size}%."
+        )
     if core := summary["inner_core"]:
         section.headlines.append(
-            f"Inner core: shear modulus {core['shear_modulus_gpa']:.1f} ± {core['shear_modulus_std_gpa']:.1f} GPa, "
-            f"Poisson's ratio {core['poisson_ratio']:.4f} ± {core['poisson_ratio_std']:.4f} (volume means)."
+            "Inner core: shear modulus {shear_modulus_gpa:.1f} ± {shear_modulus_std_gpa:.1f} GPa, "
+            "Poisson's ratio {poisson_ratio:.4f} ± {poisson_ratio_std:.4f} (volume means).".format(
+                **core
+            )
         )
     section.notes += summary["notes"]
     if not result.converged:

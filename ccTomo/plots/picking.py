@@ -1,11 +1,13 @@
-"""The figure that shows why picks were kept or rejected."""
+"""Figures that show how picks were made, and why they were kept or rejected."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ccTomo.base.arrays import AnyArray, FloatArray
 from ccTomo.plots.style import BLUE, GREEN, GREY, ORANGE, RED, Picture, finish, panels
+from ccTomo.waveforms.feature_delays import Match
 from ccTomo.waveforms.picking import KEPT, REASONS, Rules
 
 _COLOURS = dict(
@@ -88,6 +90,10 @@ def picking_picture(
         (by_lag, rules.min_correlation, rules.min_lag_control),
         (by_mixture, *[rules.min_mixture_control] * 2),
     ):
+        for axis in (axes.yaxis, axes.xaxis)[: 1 + (axes is by_mixture)]:
+            axis.set_minor_formatter(NullFormatter())
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
         axes.axvline(x, color="k", lw=0.7, ls="--")
         axes.axhline(y, color="k", lw=0.7, ls="--")
     caption = (
@@ -97,3 +103,39 @@ def picking_picture(
         "test that it fails. A control is the peak divided by what the shifted windows give."
     )
     return finish(figure, "picks", caption)
+
+
+def matches_picture(matches: Sequence[Match]) -> Picture:
+    """Return each whole feature beside the reference's, and their correlation against delay."""
+    figure, grid = panels(len(matches), 2, (5.7, 2.1))
+    for (waves, search), match in zip(grid, matches, strict=True):
+        observed, reference = (
+            curve / np.abs(curve).max().clip(1e-30) for curve in (match.observed, match.reference)
+        )
+        waves.plot(match.offset_s, reference, color=GREY, label="reference")
+        waves.plot(
+            match.offset_s + match.best_s, reference, "--", color=ORANGE, label="reference, delayed"
+        )
+        waves.plot(match.offset_s, observed, color=BLUE, label="observed")
+        waves.set(
+            title=match.label,
+            xlabel="Lag from the ray time (s)",
+            ylabel="Scaled stack",
+            xlim=match.offset_s[[0, -1]],
+        )
+        search.plot(match.delay_s, match.correlation, color=BLUE)
+        search.axvline(match.best_s, color=ORANGE)
+        search.set(
+            title=f"{match.best_s:+.1f} ± {match.sigma_s:.1f} s",
+            xlabel="Delay (s)",
+            ylabel="Correlation",
+            ylim=(-1.05, 1.05),
+        )
+    figure.legend(
+        *grid[0, 0].get_legend_handles_labels(), loc="outside upper left", ncols=3, frameon=False
+    )
+    return finish(
+        figure,
+        "features",
+        "Delays of whole features. A second peak near the first's height means a risk of a cycle skip.",
+    )

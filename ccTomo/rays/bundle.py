@@ -1,11 +1,12 @@
 """Rays placed on the globe: from a source, a station and a phase name to one arrival."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from ccTomo.base.arrays import (
+    BoolArray,
     FloatArray,
     IntArray,
     SparseMatrix,
@@ -132,6 +133,32 @@ def trace(earth: Earth, requests: RayRequests) -> tuple[Rays, SparseMatrix]:
         (1 / copies[parent], (parent, np.arange(len(parent)))), shape=(len(copies), len(parent))
     )
     return rays, (to_distinct @ to_rays)[request_of]
+
+
+def retrace(earth: Earth, rays: Rays) -> tuple[Rays, BoolArray]:
+    """Return the same arrivals in another model, and which exist there; the rest are unchanged.
+
+    An arrival is known by its whole angle, since its ray parameter may move past a neighbour's.
+    """
+    names = ("slowness_s_deg", "time_s", "t_star_s", "spreading")
+    columns = {name: getattr(rays, name).copy() for name in names}
+    found = np.zeros(len(rays), dtype=bool)
+    for rows in groups(rays.phase):
+        angle = rays.angle_deg[rows]
+        every = arrivals_of(
+            earth,
+            rays.phases[rays.phase[rows[0]]],
+            np.abs((angle + 180) % 360 - 180),
+            rays.depth_km[rows],
+        )
+        same = choose(
+            take(every, np.abs(every.angle_deg - angle[every.index]) < 1e-3),
+            rays.slowness_s_deg[rows],
+        )
+        found[rows[same.index]] = True
+        for name in names:
+            columns[name][rows[same.index]] = getattr(same, name)
+    return replace(rays, **columns), found
 
 
 def _ends_of(requests: RayRequests) -> list[FloatArray]:

@@ -32,11 +32,12 @@ from ccTomo.rays.layers import (
 from ccTomo.rays.phases import SEGMENTS, Phase, leg_passes
 
 # Columns of a piece. Angles are in rad from the source. TIME and LENGTH carry the piece's share
-# of a group's orders. FAN is d(angle)/dp at the piece's upper end, where r cos(i) is LEVER.
-R0, R1, ANGLE0, ANGLE1, TIME, LENGTH, FAN, LEVER = range(8)
+# of a group's orders. FOCUS is 1 / the curvature of the detour time in the ray's plane, in km²/s.
+R0, R1, ANGLE0, ANGLE1, TIME, LENGTH, FOCUS = range(7)
+_COLUMNS = 7
 # Columns of a pass; the counts of earlier passes through each segment follow.
 _SEGMENT, _DOWN, _WEIGHT, _AT_SOURCE, _BEFORE = range(5)
-# Columns of a node on a descent.
+# Columns of a node on a descent. The fan is d(angle)/dp, and the lever is r cos(incidence).
 _RADIUS, _ANGLE, _TIME, _LENGTH, _FAN, _LEVER = range(6)
 _SOURCE = len(SEGMENTS)
 _THICKEST_KM = 25.0
@@ -72,7 +73,7 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class Pieces:
-    """The pieces of many rays: `rows` has the columns R0 to LEVER, and `ray` says whose each is."""
+    """The pieces of many rays: `rows` has the columns R0 to FOCUS, and `ray` says whose each is."""
 
     rays: Rays
     ray: IntArray
@@ -142,7 +143,9 @@ def pieces_of(tracer: Tracer, rays: Rays) -> Pieces:
 def new_workspace(tracer: Tracer) -> tuple[FloatArray, FloatArray]:
     """Return scratch space for `trace_pieces`: nodes for each segment and the source, and pieces."""
     steps = 4 * (tracer.radius_km / tracer.step_km + 1 / tracer.step_rad)
-    return np.empty((_SOURCE + 2, len(tracer.shells) + 4 * int(steps), 6)), np.empty((4096, 8))
+    return np.empty((_SOURCE + 2, len(tracer.shells) + 4 * int(steps), 6)), np.empty(
+        (4096, _COLUMNS)
+    )
 
 
 @compiled
@@ -156,7 +159,7 @@ def trace_pieces(
     passes = tracer.passes
     counts = np.zeros(_SOURCE + 2, dtype=np.int64)
     angle, fan = np.zeros(_SOURCE), np.zeros(_SOURCE)
-    start_angle = start_fan = whole_angle = whole_time = 0.0
+    start_angle = start_fan = whole_angle = whole_time = whole_fan = 0.0
     needed = 0
     for at in range(first, last):
         segment = int(passes[at, _SEGMENT])
@@ -171,19 +174,21 @@ def trace_pieces(
             sign = -1.0 if passes[at, _DOWN] else 1.0
             start_angle = sign * nodes[_SOURCE, above - 1, _ANGLE]
             start_fan = sign * nodes[_SOURCE, above - 1, _FAN]
-            whole_angle += start_angle
+            whole_angle, whole_fan = whole_angle + start_angle, whole_fan + start_fan
             whole_time += sign * nodes[_SOURCE, above - 1, _TIME]
             if passes[at, _DOWN]:
                 counts[-1] = _descend(tracer, segment, p, source_km, 0.0, nodes[-1])
         if passes[at, _DOWN] or not passes[at, _AT_SOURCE]:
             whole_angle += passes[at, _WEIGHT] * angle[segment]
+            whole_fan += passes[at, _WEIGHT] * fan[segment]
             whole_time += passes[at, _WEIGHT] * nodes[segment, counts[segment] - 1, _TIME]
         needed += max(counts[segment], counts[_SOURCE], counts[-1])
     if needed > len(pieces):
-        pieces = np.empty((2 * needed, 8))
+        pieces = np.empty((2 * needed, _COLUMNS))
 
     # The ray parameter was interpolated, so the path misses its station by parts in a million.
     stretch = batch.angle_rad[ray] / whole_angle if whole_angle > 1e-9 else 1.0
+    closeness = 1 / whole_fan if whole_fan else 1e30
     rate = batch.time_s[ray] / whole_time
     count = 0
     for at in range(first, last):
@@ -220,8 +225,8 @@ def trace_pieces(
             pieces[count, LENGTH] = weight * (
                 nodes[slot, upper + 1, _LENGTH] - nodes[slot, upper, _LENGTH]
             )
-            pieces[count, FAN] = top_fan + sign * nodes[slot, upper, _FAN]
-            pieces[count, LEVER] = nodes[slot, upper, _LEVER]
+            here = top_fan + sign * nodes[slot, upper, _FAN]
+            pieces[count, FOCUS] = nodes[slot, upper, _LEVER] ** 2 * here * (1 - here * closeness)
             count += 1
     return pieces, count
 
@@ -329,14 +334,14 @@ def _pass_fan(nodes: FloatArray, count: int) -> float:
 def _all_pieces(tracer: Tracer, batch: Batch) -> tuple[IntArray, FloatArray]:
     nodes, pieces = new_workspace(tracer)
     counts = np.zeros(len(batch.p), dtype=np.int64)
-    out = np.empty((4096, 8))
+    out = np.empty((4096, _COLUMNS))
     total = 0
     for ray in range(len(batch.p)):
         pieces, count = trace_pieces(tracer, batch, ray, nodes, pieces)
         if total + count > len(out):
-            out = np.concatenate((out, np.empty((len(out) + count, 8))))
+            out = np.concatenate((out, np.empty((len(out) + count, _COLUMNS))))
         for piece in range(count):
-            for column in range(8):
+            for column in range(_COLUMNS):
                 out[total + piece, column] = pieces[piece, column]
         counts[ray] = count
         total += count

@@ -31,11 +31,14 @@ def highest_peak(
     return positions[at] + shift * (positions[1] - positions[0]), curves.max(axis=-1), at == middle
 
 
-def delay_period(cross_spectra: ComplexArray, frequency_hz: FloatArray) -> FloatArray:
-    """Return the period whose phase delay a correlation peak measures.
+def delay_period(
+    cross_spectra: ComplexArray, frequency_hz: FloatArray, lag_s: FloatArray
+) -> FloatArray:
+    """Return the period whose phase delay the correlation peak at `lag_s` measures.
 
-    A peak weighs each frequency by its power and by its square, so this is shorter than the
-    period that the eye sees.
+    A peak weighs each frequency by its square and by the power that is in phase there, so this is
+    shorter than the period that the eye sees.
     """
-    weight = np.abs(cross_spectra) * frequency_hz**2
-    return np.asarray(weight.sum(axis=-1) / (weight @ frequency_hz).clip(1e-300))
+    in_phase = (cross_spectra * np.exp(2j * np.pi * np.outer(lag_s, frequency_hz))).real.clip(0)
+    weight = in_phase * frequency_hz**2 + 1e-300
+    return np.asarray(weight.sum(axis=-1) / (weight @ frequency_hz))

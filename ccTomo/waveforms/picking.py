@@ -182,8 +182,9 @@ def pick_constituents(
         "mismatch_s_deg": mismatch,
         "arrival2_s": arrival[two],
     }
+    found["feature"] = feature
     found["status"] = _status(found, rules)
-    sigma = _errors(found, beams.array[one] * len(array) + beams.array[two], period)
+    sigma = _errors(found, period)
 
     picks = _as_picks(
         event,
@@ -194,7 +195,7 @@ def pick_constituents(
         (one, two),
         lag_s + found["delay_s"],
         sigma,
-        found | {"feature": feature},
+        found,
     )
     present = np.unique(family)
     return Picking(picks, [families[at].name for at in present], lags * step, stacks[present])
@@ -259,7 +260,7 @@ def _measure(
         np.sqrt(np.mean(c**2, axis=2).sum(axis=0) / count.clip(1)).clip(1e-30)
         for c in (apart, together)
     )
-    period = delay_period(true, fft.rfftfreq(windows.length, step_s))
+    period = delay_period(true, fft.rfftfreq(windows.length, step_s), lag * step_s)
     power = windows.power(one, drift + np.round(lag).astype(int)) * windows.power(two, drift)
     columns = {
         "delay_s": lag * step_s,
@@ -294,21 +295,23 @@ def _status(found: dict[str, AnyArray], rules: Rules) -> AnyArray:
     return np.select(faults, REASONS, KEPT).astype("T")
 
 
-def _errors(found: dict[str, AnyArray], array_pair: IntArray, period_s: float) -> FloatArray:
-    """Return errors that match the scatter between constituents of one pair of arrays.
+def _errors(found: dict[str, AnyArray], period_s: float) -> FloatArray:
+    """Return each pick's own interference, plus what it takes to match the scatter of all picks.
 
-    Neighbouring stations see the same interference, so their agreement would say too little.
+    Neighbouring stations see the same interference, so their agreement would say too little. The
+    scatter holds some structure too, which errs on the safe side.
     """
-    kept = np.flatnonzero(found["status"] == KEPT)
-    delay, own = found["delay_s"][kept], found["interference_s"][kept]
-    steps = np.concatenate(
-        [np.empty(0), *(np.diff(delay[rows]) / np.sqrt(2) for rows in groups(array_pair[kept]))]
-    )
-    if len(steps) < 10:
-        steps = delay - np.median(delay) if len(kept) >= 5 else np.array([period_s / 10])
-    scatter = _MAD_TO_STD * np.median(np.abs(steps))
-    excess = max(scatter**2 - (np.median(own) ** 2 if len(kept) else 0), (period_s / 100) ** 2)
-    return np.asarray(np.sqrt(found["interference_s"] ** 2 + excess))
+    variance = found["interference_s"] ** 2
+    for name in set(found["feature"].tolist()):
+        rows = found["feature"] == name
+        kept = rows & (found["status"] == KEPT)
+        excess = (period_s / 10) ** 2
+        if kept.sum() >= 5:
+            delay = found["delay_s"][kept]
+            scatter = _MAD_TO_STD * np.median(np.abs(delay - np.median(delay)))
+            excess = max(scatter**2 - np.median(variance[kept]), (period_s / 100) ** 2)
+        variance[rows] += excess
+    return np.asarray(np.sqrt(variance))
 
 
 def _as_picks(

@@ -13,6 +13,7 @@ from ccTomo.earth.gridded import GriddedModel
 from ccTomo.inverse import inversion
 from ccTomo.inverse.result import Result
 from ccTomo.inverse.unknowns import parts_of
+from ccTomo.io.exports import write_netcdf, write_vtk
 from ccTomo.io.models_file import read_model
 from ccTomo.io.output import write_csv
 from ccTomo.io.picks_file import read_picks, table_columns
@@ -29,7 +30,7 @@ def invert(run: Run) -> None:
     corrections, start = run.corrections, _start_of(run)
     with run.publishing() as stage:
         picks = table_picks(run)
-        if picks is None:
+        if picks is None or run.config.tables.measure.reference_correlogram:
             picks = _with_measured(run, stage, picks)
         result = solve(run, picks, corrections, start)
         section = run.section("invert", "Inversion")
@@ -70,6 +71,7 @@ def solve(run: Run, picks: Picks, corrections: Corrections, start: Sequence[Fiel
             picks,
             tables.unknowns,
             corrections=corrections,
+            forward=tables.forward,
             solver=tables.solver,
             errors=tables.errors,
             start=start,
@@ -77,7 +79,7 @@ def solve(run: Run, picks: Picks, corrections: Corrections, start: Sequence[Fiel
 
 
 def write_outputs(run: Run, stage: Path, picks: Picks, result: Result) -> None:
-    """Write result.h5, residuals.csv and left_out.csv, and fill the summary."""
+    """Write result.h5, the residuals and the exported models, and fill the summary."""
     used = table_columns(picks if result.kept.all() else picks.select(result.kept))
     carried = {
         f"input_{name}" if name in result.fit else name: column for name, column in used.items()
@@ -87,6 +89,9 @@ def write_outputs(run: Run, stage: Path, picks: Picks, result: Result) -> None:
     reasons = {"pick": rows + 1, "reason": np.full(len(rows), f"no ray in {run.earth.name}")}
     write_csv(stage / "left_out.csv", table_columns(picks.select(rows)) | reasons)
     write_result(stage / "result.h5", result, run.config.text, run.checksums)
+    write_netcdf(stage / "model.nc", result, run.earth.radius_km)
+    for number, each in enumerate(result._maps, start=1):
+        write_vtk(stage / f"model-{number}.vtk", each)
     run.summary |= result.summary | {"input_sha256": run.checksums}
 
 

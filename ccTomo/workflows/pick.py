@@ -18,6 +18,7 @@ from ccTomo.plots.picking import picking_picture
 from ccTomo.waveforms.picking import KEPT, Rules
 from ccTomo.workflows.event_work import PickingConstituents
 from ccTomo.workflows.events import event_results, timed_events
+from ccTomo.workflows.feature_delays import feature_picks
 from ccTomo.workflows.run import Run
 
 # The figure shows the candidates of the first events, up to about this many.
@@ -32,7 +33,13 @@ def pick(run: Run) -> None:
 
 def measure(run: Run, stage: Path) -> Picks:
     """Measure what [measure] asks for, and write picks.h5 and picks.csv."""
-    picks = _constituent_picks(run, stage, run.config.tables.measure.features)
+    settings = run.config.tables.measure
+    if settings.reference_correlogram is None:
+        picks = _constituent_picks(run, stage, settings.features)
+    else:
+        picks = feature_picks(run, stage, settings.reference_correlogram)
+        if settings.constituents:
+            picks = join_picks([_constituent_picks(run, stage, settings.constituents), picks])
     for name in ("picks.h5", "picks.csv"):
         write_picks(stage / name, picks)
     return picks

@@ -1,0 +1,91 @@
+"""A result for other programs: Earth Model Collaboration netCDF, and VTK for ParaView."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.io import netcdf_file
+
+from ccTomo.base.arrays import FloatArray
+from ccTomo.base.version import __version__
+from ccTomo.earth import sphere
+from ccTomo.inverse.result import Map, Result
+
+_MISSING = np.float32(99999)
+# Nodes lie this far inside each shell's top and base, so that interpolation keeps the steps.
+_INSET_KM = 0.01
+_COARSEST_DEG = 5.0
+
+
+def write_netcdf(path: Path, result: Result, radius_km: float) -> None:
+    """Write speed changes and errors on one grid of depth, latitude and longitude."""
+    maps = [each for each in result._maps if each.quantity == "speed"]
+    edges = np.unique(np.concatenate([each.grid.radii_km for each in maps]))
+    radius = np.column_stack([edges[:-1] + _INSET_KM, edges[1:] - _INSET_KM]).ravel()[::-1]
+    lat, lon = ((nodes[1:] + nodes[:-1]) / 2 for nodes in _fine_edges(maps))
+    with netcdf_file(path, "w", version=2) as file:
+        file.title, file.Conventions = "Coda-correlation tomography", "CF-1.0"
+        file.source, file.reference_model = (
+            f"ccTomo {__version__}",
+            result.summary["earth"].encode(),
+        )
+        file.comment = "Latitudes are geocentric. Errors are one sigma."
+        file.geospatial_vertical_units, file.geospatial_vertical_positive = "km", "down"
+        axes = (
+            ("depth", radius_km - radius, "km"),
+            ("latitude", lat, "degrees_north"),
+            ("longitude", lon, "degrees_east"),
+        )
+        for name, nodes, units in axes:
+            file.createDimension(name, len(nodes))
+            variable = file.createVariable(name, "d", (name,))
+            variable[:], variable.units, variable.long_name = nodes, units, name
+            word = {"depth": "vertical"}.get(name, name[:3])
+            for end, value in (("min", nodes[0]), ("max", nodes[-1])):
+                setattr(file, f"geospatial_{word}_{end}", value)
+        file.variables["depth"].positive = "down"
+        for wave in sorted({each.wave for each in maps}):
+            for suffix, words, read in (
+                ("", "", result.velocity_percent),
+                ("_std", " Error", result.std_percent),
+            ):
+                variable = file.createVariable(
+                    f"dv{wave.lower()}{suffix}", "f", [name for name, _, _ in axes]
+                )
+                variable.long_name, variable.units = (
+                    f"{wave}-wave Velocity Perturbation{words}",
+                    "%",
+                )
+                variable.missing_value = variable._FillValue = _MISSING
+                for at, shell in enumerate(radius):
+                    variable[at] = np.nan_to_num(read(lat[:, None], lon, shell, wave), nan=_MISSING)
+
+
+def write_vtk(path: Path, each: Map) -> None:
+    """Write one map as a legacy VTK structured grid in km, with each of its layers as cell data."""
+    lat, lon = _fine_edges([each])
+    radii = each.grid.radii_km
+    corners = radii[:, None, None, None] * sphere.unit_vectors(lat[:, None], lon)
+    middles = np.meshgrid(
+        *((edges[1:] + edges[:-1]) / 2 for edges in (radii, lat, lon)), indexing="ij"
+    )
+    sampling = each.grid.sampling(middles[1].ravel(), middles[2].ravel(), middles[0].ravel())
+    with path.open("wb") as file:
+        file.write(
+            f"# vtk DataFile Version 3.0\nccTomo {each.label}\nBINARY\nDATASET STRUCTURED_GRID\n".encode()
+        )
+        file.write(
+            f"DIMENSIONS {len(lon)} {len(lat)} {len(radii)}\nPOINTS {corners.size // 3} float\n".encode()
+        )
+        file.write(corners.astype(">f4").tobytes())
+        file.write(f"\nCELL_DATA {sampling.shape[0]}".encode())
+        for name, values in each.layers.items():
+            file.write(f"\nSCALARS {name} float 1\nLOOKUP_TABLE default\n".encode())
+            file.write((sampling @ values).astype(">f4").tobytes())
+        file.write(b"\n")
+
+
+def _fine_edges(maps: list[Map]) -> tuple[FloatArray, FloatArray]:
+    """Return latitudes and longitudes that split the finest map's cells into small ones."""
+    bands = max(len(each.grid.lat_edges) - 1 for each in maps)
+    bands *= int(np.ceil(180 / bands / _COARSEST_DEG))
+    return np.linspace(-90, 90, bands + 1), np.linspace(-180, 180, 2 * bands + 1)

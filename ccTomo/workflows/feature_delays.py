@@ -1,0 +1,75 @@
+"""Measuring whole features against the config's reference correlogram."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ccTomo.base.errors import located
+from ccTomo.constituents.features import parse_feature
+from ccTomo.constituents.picks import Picks, join_picks
+from ccTomo.io.correlogram_file import read_correlogram
+from ccTomo.plots.picking import matches_picture
+from ccTomo.rays.phases import SEGMENTS
+from ccTomo.waveforms.feature_delays import check_alike, feature_amplitudes, measure_feature
+from ccTomo.workflows.correlate import stack_events
+from ccTomo.workflows.run import Run
+
+_YARDSTICK = "ScS*"
+_RISKY = 0.1
+
+
+def feature_picks(run: Run, stage: Path, reference_name: str) -> Picks:
+    """Stack the events, and return the delays of the config's features against the reference."""
+    path, earth = run.input(reference_name), run.earth
+    if path.resolve() == (run.config.output / "correlogram.h5").resolve():
+        raise run.config.lacks(
+            "a reference outside the output folder",
+            f"This run would replace {reference_name}: move it.",
+        )
+    reference = read_correlogram(path)
+    observed = stack_events(run, stage)
+    section = run.section("features", "Delays of whole features")
+    tables, matches, amplitudes = [], [], {}
+    with located(path):
+        check_alike(observed, reference)
+        for feature in run.config.tables.measure.features:
+            picks, found = measure_feature(earth, feature, observed, reference)
+            tables.append(picks)
+            matches += found
+            parsed = parse_feature(feature)
+            if any(
+                side and side.counts[SEGMENTS.index("J")] for side in (parsed.first, parsed.second)
+            ):
+                own, yardstick = (
+                    feature_amplitudes(earth, name, observed, reference)
+                    for name in (feature, _YARDSTICK)
+                )
+                amplitudes[feature] = dict(
+                    zip(("observed", "reference"), (own / yardstick).tolist(), strict=True)
+                )
+    picks = join_picks(tables)
+    risks = picks.extra["cycle_skip_risk"]
+    for match, risk in zip(matches, risks, strict=True):
+        section.headlines.append(
+            f"{match.label}: {match.best_s:+.1f} ± {match.sigma_s:.1f} s from the reference."
+        )
+        if risk > _RISKY:
+            section.notes.append(
+                f"{match.label} is weak: {risk:.0%} of trials skip a cycle or match by chance. Its error allows for that."
+            )
+    for feature, ratio in amplitudes.items():
+        section.headlines.append(
+            f"{feature} is {ratio['observed']:.2f} times {_YARDSTICK}, and {ratio['reference']:.2f} times in the "
+            "reference. Less than the reference suggests a lower shear Q; noise raises a weak feature."
+        )
+    if not np.allclose(observed.window_s, reference.window_s):
+        section.notes.append(
+            f"The reference is of another coda window, {list(reference.window_s)} s, which may bias delays."
+        )
+    section.show(matches_picture(matches))
+    delays = [
+        {"feature": m.label, "delay_s": m.best_s, "delay_std_s": m.sigma_s, "cycle_skip_risk": risk}
+        for m, risk in zip(matches, risks, strict=True)
+    ]
+    run.summary["features"] = {"delays": delays, "amplitude_over_ScS": amplitudes}
+    return picks
