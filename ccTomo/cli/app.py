@@ -16,6 +16,12 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 Config = Annotated[Path, typer.Argument(help="The TOML config.", show_default=False)]
+Workers = Annotated[
+    int | None, typer.Option(min=1, max=1024, metavar="N", help="Work in this many processes.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler's cluster.")
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -34,10 +40,12 @@ def _options(
     pass
 
 
-def _run(workflow: str, config: Path) -> None:
+def _run(
+    workflow: str, config: Path, workers: int | None = None, scheduler: str | None = None
+) -> None:
     from ccTomo.cli.console import run_workflow
 
-    run_workflow(workflow, config)
+    run_workflow(workflow, config, workers, scheduler)
 
 
 @app.command()
@@ -52,15 +60,15 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to write it.")] = Pa
 
 
 @app.command()
-def invert(config: Config) -> None:
+def invert(config: Config, workers: Workers = None, scheduler: Scheduler = None) -> None:
     """Invert picks, or waveforms, for a model."""
-    _run("invert.invert", config)
+    _run("invert.invert", config, workers, scheduler)
 
 
 @app.command()
-def recover(config: Config) -> None:
+def recover(config: Config, workers: Workers = None, scheduler: Scheduler = None) -> None:
     """Run a recovery test on a known model."""
-    _run("recover.recover", config)
+    _run("recover.recover", config, workers, scheduler)
 
 
 @app.command()
@@ -76,21 +84,27 @@ def curves(config: Config) -> None:
 
 
 @app.command()
-def correlate(config: Config) -> None:
+def correlate(config: Config, workers: Workers = None, scheduler: Scheduler = None) -> None:
     """Make the global correlogram."""
-    _run("correlate.correlate", config)
+    _run("correlate.correlate", config, workers, scheduler)
 
 
 @app.command()
-def pick(config: Config) -> None:
+def pick(config: Config, workers: Workers = None, scheduler: Scheduler = None) -> None:
     """Measure times on waveforms."""
-    _run("pick.pick", config)
+    _run("pick.pick", config, workers, scheduler)
 
 
 @app.command()
 def synth(config: Config) -> None:
     """Make synthetic coda seismograms."""
     _run("synth.synth", config)
+
+
+@app.command()
+def download(config: Config) -> None:
+    """Fetch events, stations and coda windows."""
+    _run("download.download", config)
 
 
 def main() -> None:

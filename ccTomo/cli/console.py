@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ccTomo.base.errors import InputError
+from ccTomo.base.parallel import using
 from ccTomo.base.progress import tracking
 
 FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
@@ -54,17 +55,21 @@ def reporting() -> Iterator[None]:
         raise typer.Exit(FAILED) from None
 
 
-def run_workflow(workflow: str, config_path: Path) -> None:
+def run_workflow(
+    workflow: str, config_path: Path, workers: int | None, scheduler: str | None
+) -> None:
     """Run the function "module.name" of ccTomo.workflows on a config, and say what it found."""
     with reporting():
         from ccTomo.io.config_file import read_config
 
         config = read_config(config_path)
+        from ccTomo.workflows.executors import executor_for
         from ccTomo.workflows.run import Run
 
         module, name = workflow.split(".")
         run = Run(config)
-        getattr(importlib.import_module(f"ccTomo.workflows.{module}"), name)(run)
+        with executor_for(workers, scheduler) as executor, using(executor):
+            getattr(importlib.import_module(f"ccTomo.workflows.{module}"), name)(run)
     for section in reversed(run.sections):
         for line in section.headlines:
             _say(line)

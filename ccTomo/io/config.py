@@ -10,6 +10,7 @@ from ccTomo.base.errors import InputError
 from ccTomo.constituents.decomposer import CODA_WINDOW_S, MAX_MISMATCH_S_DEG
 from ccTomo.constituents.families import Budget
 from ccTomo.constituents.features import parse_feature
+from ccTomo.earth.selection import Selection
 from ccTomo.inverse.inversion import Errors
 from ccTomo.inverse.iteration import Forward
 from ccTomo.inverse.solver import Solver
@@ -71,6 +72,8 @@ class CorrelogramTable(_Table):
     bin_deg: Annotated[float, Field(ge=0.05, le=30)] = 1.0
     max_lag_s: Positive = 7200.0
     max_offset_deg: Annotated[float, Field(gt=0, le=90)] | None = None
+    subsets: tuple[Literal["mechanism", "magnitude", "depth"], ...] = ()
+    more_windows_s: tuple[Span, ...] = ()
 
 
 class MeasureTable(_Table):
@@ -161,6 +164,20 @@ class SynthTable(_Table):
     degrees: Annotated[int, Field(ge=1, le=5000)] = 150
 
 
+class DownloadTable(_Table):
+    client: str
+    event_client: str | None = None
+    start: str | None = None
+    end: str | None = None
+    network: str = "II,IU"
+    station: str = "*"
+    location: str = "*"
+    channel: str = "LHZ"
+    retries: Annotated[int, Field(ge=0, le=100)] = 6
+    wait_s: NotNegative = 2.0
+    timeout_s: Positive = 120.0
+
+
 class OutputTable(_Table):
     directory: str = "out"
 
@@ -178,6 +195,8 @@ class Tables(_Table):
     solver: Solver = Solver()
     errors: Errors = Errors()
     recover: RecoverTable = RecoverTable()
+    select: Selection = Selection()
+    download: DownloadTable | None = None
     synth: SynthTable = SynthTable()
     output: OutputTable = OutputTable()
 
@@ -186,6 +205,7 @@ class Tables(_Table):
         for name, (start, end) in (
             ("correlogram", self.correlogram.window_s),
             ("measure", self.measure.window_s),
+            *(("correlogram", window) for window in self.correlogram.more_windows_s),
         ):
             if self.waveforms.files and end - start < 20 * self.correlogram.period_s[1]:
                 raise InputError(

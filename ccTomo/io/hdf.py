@@ -1,5 +1,6 @@
 """What our HDF5 files share: a named, versioned format, and columns of numbers or text."""
 
+import io
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -24,6 +25,17 @@ def in_memory() -> Any:
     return h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False, track_order=True)
 
 
+def image_of(file: Any) -> bytes:
+    """Return the bytes of a file in memory."""
+    file.flush()
+    return bytes(file.id.get_file_image())
+
+
+def from_image(image: bytes) -> Any:
+    """Open the bytes of an HDF5 file."""
+    return h5py.File(io.BytesIO(image), "r")
+
+
 @contextmanager
 def created(path: Path, kind: str) -> Iterator[Any]:
     """Yield a new file, marked with its format and the package's version."""
@@ -33,8 +45,7 @@ def created(path: Path, kind: str) -> Iterator[Any]:
         file.attrs["format_version"] = FORMAT_VERSIONS[kind]
         file.attrs["package_version"] = __version__
         yield file
-        file.flush()
-        image = file.id.get_file_image()
+        image = image_of(file)
     path.write_bytes(image)
 
 
@@ -68,7 +79,9 @@ def write_array(group: Any, name: str, values: AnyArray) -> None:
         write_array(text, "codes", codes)
     elif values.nbytes > 2000:
         packed = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
-        group.create_dataset(name, data=values, **packed)
+        # Waveforms, which alone are in single precision, do not compress.
+        options = {"fletcher32": True} if values.dtype == np.float32 else packed
+        group.create_dataset(name, data=values, **options)
     else:
         group.create_dataset(name, data=values)
 

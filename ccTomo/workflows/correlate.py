@@ -11,6 +11,7 @@ from ccTomo.base.errors import InputError, located
 from ccTomo.constituents.decomposer import feature_families
 from ccTomo.constituents.features import FeatureCurve, feature_curve
 from ccTomo.earth import sphere
+from ccTomo.earth.selection import subset_names
 from ccTomo.earth.sites import Events
 from ccTomo.io import hdf
 from ccTomo.io.correlogram_file import correlogram_from, correlogram_into
@@ -21,7 +22,7 @@ from ccTomo.rays.arrivals import arrivals_of
 from ccTomo.waveforms.correlogram import Correlogram, combine
 from ccTomo.waveforms.dissection import Dissection
 from ccTomo.workflows.event_work import Correlating
-from ccTomo.workflows.events import event_results, timed_events
+from ccTomo.workflows.events import event_results, selected_events
 from ccTomo.workflows.run import Run
 
 _LABELLED = ("P*", "PcP*", "ScS*", "K*", "I1*", "I2*", "cS-cP", "cPPcP-cS", "cKS-cP", "PKP-ScS")
@@ -40,20 +41,28 @@ def stack_events(run: Run, stage: Path) -> Correlogram:
     features = run.config.tables.measure.features
     with located(run.config.file):
         curves = {name: feature_curve(earth, name) for name in features}
-    events = timed_events(run)
     section = run.section("correlate", "Correlogram")
+    events = selected_events(run, settings.window_s, stage / "correlate_events.csv", section)
     plain = Correlating(settings.bin_deg, settings.max_lag_s, settings.max_offset_deg, earth, ())
-    works = [replace(plain, features=features), *[plain] * (len(events) - 1)]
-    total, dissections, count = None, [], 0
-    for row, file in event_results(
-        run, events, settings.window_s, works, stage / "correlate_records.csv", section
-    ):
-        total, count = combine(total, correlogram_from(file)), count + 1
-        dissections += _dissections(run, take(events, slice(row, row + 1)), file, curves)
-    assert total is not None
+    works, log = [replace(plain, features=features), plain], stage / "correlate_records.csv"
+    memberships = [subset_names(events, by) for by in dict.fromkeys(settings.subsets)]
+    stacks: dict[str, Correlogram] = {}
+    dissections, count = [], 0
+    for row, file in event_results(run, events, settings.window_s, works, log, section):
+        own, count = correlogram_from(file), count + 1
+        for name in ("", *(names[row] for names in memberships)):
+            stacks[name] = combine(stacks.get(name), own)
+        dissections += _dissections(run, take(events, slice(1)), file, curves) if row == 0 else []
+    total, stacks = stacks.pop(""), dict(sorted(stacks.items()))
+    for window in dict.fromkeys(settings.more_windows_s):
+        name = f"coda {window[0]:g} to {window[1]:g} s"
+        for _, file in event_results(run, events, window, [plain], log, section):
+            stacks[name] = combine(stacks.get(name), correlogram_from(file))
     with hdf.created(stage / "correlogram.h5", "correlogram") as file:
         correlogram_into(file, total)
         file["config"] = run.config.text
+        for name, stack in stacks.items():
+            correlogram_into(file.create_group(f"subsets/{name}"), stack)
 
     run.summary["correlate"] = {"events": count, "pairs": int(total.pairs.sum())}
     section.headlines.append(
@@ -61,6 +70,8 @@ def stack_events(run: Run, stage: Path) -> Correlogram:
     )
     _describe(run, section, total, curves)
     section.show(*dissections)
+    if stacks:
+        section.show(correlograms.subsets_picture(stacks))
     return total
 
 

@@ -1,6 +1,7 @@
 """The unit of work: one event's files in, one correlogram or one table of picks out."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ from ccTomo.io import hdf
 from ccTomo.io.correlogram_file import correlogram_into
 from ccTomo.io.picks_file import picks_into
 from ccTomo.io.records import Entry, as_records, one_per_station, read_channels
-from ccTomo.io.sites_file import read_epochs
+from ccTomo.io.seismograms import find_files
+from ccTomo.io.sites_file import Epochs, read_epochs
 from ccTomo.rays.corrections import Corrections
 from ccTomo.waveforms.conditioning import Records, condition, opposed_rows
 from ccTomo.waveforms.correlogram import correlate
@@ -30,7 +32,7 @@ class Source:
 
     event: Events
     folder: Path
-    files: tuple[Path, ...]
+    pattern: str
     stations: Path | None
     base: TimeBase
     min_coverage: float
@@ -98,10 +100,17 @@ def candidate_columns(candidates: Picks) -> dict[str, AnyArray]:
 
 def conditioned_records(source: Source) -> tuple[Records, list[Entry]]:
     """Return an event's vertical records, one a station, and the log of those dropped or altered."""
-    epochs = None if source.stations is None else read_epochs(source.stations)
+    epochs = (
+        None
+        if source.stations is None
+        else _epochs(
+            source.stations, source.stations.exists() and source.stations.stat().st_ctime_ns
+        )
+    )
     origin = float(source.event.time_s[0])
+    files = find_files(source.folder, source.pattern, str(source.event.name[0]))
     channels, log = read_channels(
-        source.files, source.folder, origin, source.base, epochs, source.min_coverage, "Z"
+        files, source.folder, origin, source.base, epochs, source.min_coverage, "Z"
     )
     channels = one_per_station(channels, log)
     records = condition(
@@ -125,14 +134,23 @@ def conditioned_records(source: Source) -> tuple[Records, list[Entry]]:
     return records, log
 
 
-def do_work(group: Any, source: Source, work: Work) -> None:
-    """Condition an event's records and do the work on them, into an HDF5 group."""
+def do_work(job: tuple[Source, Work]) -> bytes:
+    """Condition an event's records and work on them. Return the bytes of an HDF5 file."""
+    source, work = job
     records, log = conditioned_records(source)
-    group.attrs["stations"] = len(records.stations)
-    columns = np.array(log, dtype="T").reshape(-1, len(Entry._fields)).T
-    hdf.write_columns(group, "log", dict(zip(Entry._fields, columns, strict=True)))
-    if len(records.stations):
-        hdf.write_columns(
-            group, "stations", {"lat": records.stations.lat, "lon": records.stations.lon}
-        )
-        work.write(group, source.event, records)
+    with hdf.in_memory() as file:
+        file.attrs["stations"] = len(records.stations)
+        columns = np.array(log, dtype="T").reshape(-1, len(Entry._fields)).T
+        hdf.write_columns(file, "log", dict(zip(Entry._fields, columns, strict=True)))
+        if len(records.stations):
+            hdf.write_columns(
+                file, "stations", {"lat": records.stations.lat, "lon": records.stations.lon}
+            )
+            work.write(file, source.event, records)
+        return hdf.image_of(file)
+
+
+@lru_cache(maxsize=1)
+def _epochs(path: Path, changed_ns: int) -> Epochs:
+    """Read a station file once for all events, and again if it changes."""
+    return read_epochs(path)

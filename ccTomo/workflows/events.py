@@ -1,4 +1,4 @@
-"""Running one kind of work over all of a config's events."""
+"""Running one kind of work over a config's events, doing only what the cache lacks."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -9,13 +9,16 @@ import numpy as np
 
 from ccTomo.base.arrays import take
 from ccTomo.base.errors import InputError, first_few
-from ccTomo.base.progress import track
+from ccTomo.base.parallel import spread
+from ccTomo.earth.selection import interferers, mechanisms, reasons_to_skip
 from ccTomo.earth.sites import Events
 from ccTomo.io import hdf
-from ccTomo.io.output import append_csv
+from ccTomo.io.output import append_csv, safe_name
 from ccTomo.io.seismograms import find_files
+from ccTomo.io.sites_file import write_events
 from ccTomo.plots.report import Section
 from ccTomo.waveforms.resampling import TimeBase
+from ccTomo.workflows import cache
 from ccTomo.workflows.event_work import Source, Work, do_work
 from ccTomo.workflows.run import Run
 
@@ -29,6 +32,36 @@ def timed_events(run: Run) -> Events:
     return run.events
 
 
+def selected_events(
+    run: Run, window_s: tuple[float, float], listing: Path, section: Section
+) -> Events:
+    """Return the events that [select] keeps, and list all of them with their fates."""
+    events, rules = timed_events(run), run.config.tables.select
+    interferer = interferers(events, window_s, rules.interfering_magnitude)
+    reason = reasons_to_skip(events, rules, interferer)
+    write_events(
+        listing, events, mechanism=mechanisms(events), interfered_by=interferer, left_out_for=reason
+    )
+    used = reason == ""
+    counts = ", ".join(
+        f"{count} for {why}" for why, count in Counter(reason[~used].tolist()).items()
+    )
+    if not used.any():
+        raise InputError(
+            f"{run.config.file}: [select] leaves no event ({counts}). Loosen it, or add what the events lack."
+        )
+    if counts:
+        section.headlines.append(
+            f"{used.sum()} of {len(events)} events are selected; left out: {counts}."
+        )
+    if len(disturbed := events.name[used & (interferer != "")]):
+        section.notes.append(
+            f"Another large earthquake rings in the coda of {first_few(disturbed.tolist())}. Set "
+            "drop_interfered = true in [select] to leave such events out."
+        )
+    return take(events, used)
+
+
 def source_of(run: Run, event: Events, window_s: tuple[float, float]) -> Source:
     """Return an event's files and settings."""
     waveforms, settings = run.config.tables.waveforms, run.config.tables.correlogram
@@ -38,13 +71,15 @@ def source_of(run: Run, event: Events, window_s: tuple[float, float]) -> Source:
         )
     name, folder = str(event.name[0]), run.config.file.parent.resolve()
     stations = (
-        waveforms.stations and run.input(waveforms.stations.replace("{event}", name)).resolve()
+        None
+        if waveforms.stations is None
+        else run.input(waveforms.stations.replace("{event}", safe_name(name))).resolve()
     )
     return Source(
         event,
         folder,
-        tuple(find_files(folder, waveforms.files, name)),
-        stations or None,
+        waveforms.files,
+        stations,
         TimeBase(window_s, settings.period_s),
         waveforms.min_coverage,
         settings.normalisation_s,
@@ -62,32 +97,28 @@ def event_results(
 ) -> Iterator[tuple[int, Any]]:
     """Yield the row and the results of each event that has usable records, one at a time.
 
+    The first event gets `works[0]`. The others get `works[-1]`, or a cached result of any of them.
     What was dropped or altered is added to `log_file`, and summed up in the section.
     """
     reasons: Counter[tuple[str, str]] = Counter()
-    empty, used, files = [], 0, 0
-    for row in track(range(len(events)), "Events", len(events)):
-        source = source_of(run, take(events, slice(row, row + 1)), window_s)
-        files += len(source.files)
-        with hdf.in_memory() as file:
-            do_work(file, source, works[row])
+    empty, used = [], 0
+    for row, image in enumerate(_images(run, events, window_s, works, section)):
+        with hdf.from_image(image) as file:
             log = hdf.read_columns(file["log"])
+            whose = {"event": events.name[row : row + 1], "window_start_s": np.array(window_s[:1])}
             append_csv(
-                log_file, {"event": np.repeat(events.name[row : row + 1], len(log["record"]))} | log
+                log_file,
+                {key: np.repeat(value, len(log["record"])) for key, value in whose.items()} | log,
             )
             reasons.update(
-                (action, reason.split(":")[0])
-                for action, reason in zip(log["action"], log["reason"], strict=True)
+                (action, why.split(":")[0])
+                for action, why in zip(log["action"], log["reason"], strict=True)
             )
             used += int(file.attrs["stations"])
             if file.attrs["stations"]:
                 yield row, file
             else:
                 empty.append(str(events.name[row]))
-    if not files:
-        raise InputError(
-            f'{run.config.file}: files = "{run.config.tables.waveforms.files}" matches no file. Check the pattern.'
-        )
     if not used:
         causes = "; ".join(f"{count} {reason}" for (_, reason), count in reasons.most_common(3))
         raise InputError(
@@ -104,3 +135,55 @@ def event_results(
             ["Records", "Action", "Reason"],
             [(count, *what) for what, count in reasons.most_common()],
         )
+
+
+def _images(
+    run: Run, events: Events, window_s: tuple[float, float], works: Sequence[Work], section: Section
+) -> Iterator[bytes]:
+    """Yield each event's results as the bytes of an HDF5 file, from the cache or fresh."""
+    folder = run.config.output / "cache"
+    work_keys = [cache.key_of(work) for work in works]
+    keys, jobs, fresh, matched = [], [], [], False
+    for row in range(len(events)):
+        source = source_of(run, take(events, slice(row, row + 1)), window_s)
+        files = find_files(source.folder, source.pattern, str(source.event.name[0]))
+        matched |= bool(files)
+        # An event's magnitude and mechanism play no part in the work.
+        place = [
+            getattr(source.event, name) for name in ("name", "time_s", "lat", "lon", "depth_km")
+        ]
+        inputs = cache.key_of(
+            place,
+            files,
+            [value for name, value in vars(source).items() if name not in ("event", "folder")],
+        )
+        choices = [cache.key_of(inputs, key) for key in (work_keys[::-1] if row else work_keys[:1])]
+        known = next((key for key in choices if (folder / key).is_file()), None)
+        keys.append(known or choices[0])
+        jobs.append((source, works[-1 if row else 0]))
+        fresh.append(known is None)
+    if not matched:
+        raise InputError(
+            f'{run.config.file}: files = "{run.config.tables.waveforms.files}" matches no file. Check the pattern.'
+        )
+
+    computed = iter(
+        spread(
+            do_work,
+            [job for job, new in zip(jobs, fresh, strict=True) if new],
+            "Events",
+            threads=False,
+        )
+    )
+    damaged = 0
+    for key, job, new in zip(keys, jobs, fresh, strict=True):
+        image = None if new else cache.load(folder, key)
+        if image is None:
+            image, damaged = next(computed) if new else do_work(job), damaged + (not new)
+            cache.store(folder, key, image)
+        yield image
+    next(computed, None)
+    if reused := len(keys) - sum(fresh) - damaged:
+        section.headlines.append(f"{reused} of {len(keys)} events came from the cache.")
+    if damaged:
+        section.notes.append(f"{damaged} damaged cache entries were computed again.")

@@ -12,12 +12,12 @@ from ccTomo.base.errors import located
 from ccTomo.constituents.features import feature_curve
 from ccTomo.constituents.picks import Picks, join_picks
 from ccTomo.io import hdf
-from ccTomo.io.output import append_csv
+from ccTomo.io.output import append_csv, checksum
 from ccTomo.io.picks_file import picks_from, write_picks
 from ccTomo.plots.picking import picking_picture
 from ccTomo.waveforms.picking import KEPT, Rules
 from ccTomo.workflows.event_work import PickingConstituents
-from ccTomo.workflows.events import event_results, timed_events
+from ccTomo.workflows.events import event_results, selected_events
 from ccTomo.workflows.feature_delays import feature_picks
 from ccTomo.workflows.run import Run
 
@@ -42,6 +42,7 @@ def measure(run: Run, stage: Path) -> Picks:
             picks = join_picks([_constituent_picks(run, stage, settings.constituents), picks])
     for name in ("picks.h5", "picks.csv"):
         write_picks(stage / name, picks)
+    run.checksums["picks.h5 (measured)"] = checksum(stage / "picks.h5")
     return picks
 
 
@@ -52,14 +53,14 @@ def _constituent_picks(run: Run, stage: Path, features: Sequence[str]) -> Picks:
             feature_curve(earth, feature)
     rules = Rules(**{field.name: getattr(settings, field.name) for field in fields(Rules)})
     work = PickingConstituents(earth, tuple(features), rules, replace(run.corrections, mantle=()))
-    events = timed_events(run)
     section = run.section("pick", "Picks")
+    events = selected_events(run, settings.window_s, stage / "pick_events.csv", section)
     kept, fates = [], Counter[str]()
     drawn: list[dict[str, AnyArray]] = []
     stacks: dict[str, FloatArray] = {}
     (stage / "candidates.csv").touch()
     for _, file in event_results(
-        run, events, settings.window_s, [work] * len(events), stage / "pick_records.csv", section
+        run, events, settings.window_s, [work], stage / "pick_records.csv", section
     ):
         if "candidates" not in file:
             continue

@@ -37,7 +37,7 @@ class Run:
         path = self.config.path(name)
         # A file that cannot be read gets its message from the reader.
         with suppress(OSError):
-            self.checksums[name] = checksum(path)
+            self.checksums[name] = self.checksums.get(name) or checksum(path)
         return path
 
     @cached_property

@@ -1,0 +1,84 @@
+"""Choosing earthquakes, and finding coda that another earthquake disturbs."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ccTomo.base.arrays import TextArray
+from ccTomo.base.errors import InputError
+from ccTomo.earth.sites import Events
+
+# An earthquake's surface waves and early coda last about this long.
+_RINGING_S = 3 * 3600.0
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which events to use. An event that lacks what a rule needs fails that rule."""
+
+    min_magnitude: float | None = None
+    max_magnitude: float | None = None
+    depth_km: tuple[float, float] | None = None
+    mechanisms: tuple[Literal["thrust", "normal", "strike-slip"], ...] = ()
+    interfering_magnitude: float = 6.5
+    drop_interfered: bool = False
+
+    def __post_init__(self) -> None:
+        if self.depth_km is not None and self.depth_km[0] > self.depth_km[1]:
+            raise InputError("depth_km does not rise. Give [shallowest, deepest].")
+
+
+def mechanisms(events: Events) -> TextArray:
+    """Return each event's class by the plunges of its axes (Tkalčić et al. 2020, section 3.3.3)."""
+    tension, null = events.t_plunge_deg, events.null_plunge_deg
+    tests = [np.isnan(tension + null), tension > 45, null > 45]
+    return np.select(tests, ["unknown", "thrust", "strike-slip"], "normal").astype("T")
+
+
+def interferers(events: Events, window_s: tuple[float, float], magnitude: float) -> TextArray:
+    """Return, for each event, the largest other one that rings in its window, or "".
+
+    An event of unknown magnitude is taken to be large.
+    """
+    size = np.nan_to_num(events.magnitude, nan=np.inf)
+    large = np.flatnonzero(size >= magnitude)
+    names = np.full(len(events), "", dtype="T")
+    for row, origin in enumerate(events.time_s):
+        after = events.time_s[large] - origin
+        others = large[(after > window_s[0] - _RINGING_S) & (after < window_s[1]) & (large != row)]
+        if len(others):
+            names[row] = events.name[others[np.argmax(size[others])]]
+    return names
+
+
+def reasons_to_skip(events: Events, rules: Selection, interferer: TextArray) -> TextArray:
+    """Return why each event is left out, or "" if it is used."""
+    faults = {"interfered": rules.drop_interfered & (interferer != "")}
+    if rules.mechanisms:
+        faults["mechanism"] = ~np.isin(mechanisms(events), np.array(rules.mechanisms, dtype="T"))
+    if rules.depth_km is not None:
+        faults["depth"] = (events.depth_km < rules.depth_km[0]) | (
+            events.depth_km > rules.depth_km[1]
+        )
+    if rules.min_magnitude is not None or rules.max_magnitude is not None:
+        low = -np.inf if rules.min_magnitude is None else rules.min_magnitude
+        high = np.inf if rules.max_magnitude is None else rules.max_magnitude
+        faults["magnitude"] = ~((events.magnitude >= low) & (events.magnitude <= high))
+    return np.select(list(faults.values())[::-1], list(faults)[::-1], "").astype("T")
+
+
+def subset_names(events: Events, by: str) -> list[str]:
+    """Return the subset that each event falls in, by "mechanism", "magnitude" or "depth"."""
+    if by == "mechanism":
+        return [f"{name} mechanism" for name in mechanisms(events).tolist()]
+    if by == "depth":
+        classes = np.searchsorted([70, 300], events.depth_km, side="right")
+        return [
+            ("depth 0 to 70 km", "depth 70 to 300 km", "depth over 300 km")[at] for at in classes
+        ]
+    floors = np.floor(events.magnitude * 2) / 2
+    return [
+        "unknown magnitude" if np.isnan(m) else f"magnitude {m:.1f} to {m + 0.5:.1f}"
+        for m in floors
+    ]

@@ -1,0 +1,77 @@
+"""Results of work on one event, stored under a key of all that they depend on."""
+
+import dataclasses
+import hashlib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccTomo.io.output import staged
+
+_DIGEST_BYTES = 32
+
+
+def key_of(*inputs: object) -> str:
+    """Return a checksum of the package's code and of these inputs.
+
+    A path stands for its file's name, size and times of change, which saves reading the file.
+    """
+    digest = hashlib.sha256(_code_digest())
+    _add(digest, inputs)
+    return digest.hexdigest()
+
+
+def load(folder: Path, key: str) -> bytes | None:
+    """Return an entry, or None if it is absent or damaged."""
+    try:
+        stored = (folder / key).read_bytes()
+    except OSError:
+        return None
+    content = stored[_DIGEST_BYTES:]
+    return content if stored[:_DIGEST_BYTES] == _seal(key, content) else None
+
+
+def store(folder: Path, key: str, content: bytes) -> None:
+    """Store an entry, whole or not at all."""
+    with staged(folder) as stage:
+        (stage / key).write_bytes(_seal(key, content) + content)
+
+
+def _seal(key: str, content: bytes) -> bytes:
+    digest = hashlib.sha256(key.encode())
+    digest.update(content)
+    return digest.digest()
+
+
+@cache
+def _code_digest() -> bytes:
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
+
+
+def _add(digest: Any, value: object) -> None:
+    if isinstance(value, Path):
+        try:
+            facts = value.stat()
+            value = (str(value), facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns)
+        except OSError:
+            value = (str(value), "absent")
+        digest.update(repr(value).encode())
+    elif dataclasses.is_dataclass(value):
+        _add(
+            digest,
+            [type(value).__name__, *(getattr(value, f.name) for f in dataclasses.fields(value))],
+        )
+    elif isinstance(value, np.ndarray):
+        digest.update(repr((value.shape, value.dtype.kind)).encode())
+        digest.update(repr(value.tolist()).encode() if value.dtype.kind == "T" else value.tobytes())
+    elif isinstance(value, list | tuple):
+        digest.update(b"[%d" % len(value))
+        for item in value:
+            _add(digest, item)
+    elif value is None or isinstance(value, str | int | float):
+        digest.update(repr(value).encode() + b",")
+    else:
+        raise TypeError(f"{type(value).__name__} has no stable key")
