@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ccTomo.constituents.families import Budget
     from ccTomo.constituents.features import feature_curve
     from ccTomo.constituents.picks import Picks
+    from ccTomo.constituents.source_averaging import source_average
     from ccTomo.earth.fields import Field
     from ccTomo.earth.radial import Earth
     from ccTomo.earth.sites import Events, Stations
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from ccTomo.inverse.result import Result
     from ccTomo.inverse.solver import Solver
     from ccTomo.inverse.unknowns import Unknowns
+    from ccTomo.io.correlogram_file import read_correlogram
     from ccTomo.io.models_file import read_crust1, read_model
     from ccTomo.io.picks_file import read_picks, write_picks
     from ccTomo.io.result_file import load_result
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
     from ccTomo.kernels.harmonics import Harmonics
     from ccTomo.kernels.kernel import Kernel, build_kernel
     from ccTomo.kernels.voxels import Voxels
+    from ccTomo.probes.autocorrelation import plane_wave_response
+    from ccTomo.probes.identification import identify_phases
     from ccTomo.rays.arrivals import find_arrivals
     from ccTomo.rays.corrections import Corrections
 
@@ -40,6 +44,10 @@ _HOMES = {
     "constituents.families": "Budget",
     "constituents.features": "feature_curve",
     "constituents.picks": "Picks",
+    "constituents.source_averaging": "source_average",
+    "io.correlogram_file": "read_correlogram",
+    "probes.autocorrelation": "plane_wave_response",
+    "probes.identification": "identify_phases",
     "earth.fields": "Field",
     "earth.radial": "Earth",
     "earth.sites": "Events Stations",
@@ -83,13 +91,17 @@ __all__ = [
     "decompose",
     "feature_curve",
     "find_arrivals",
+    "identify_phases",
     "invert",
     "load_result",
+    "plane_wave_response",
+    "read_correlogram",
     "read_crust1",
     "read_events",
     "read_model",
     "read_picks",
     "read_stations",
+    "source_average",
     "synthetic_picks",
     "write_picks",
 ]

@@ -73,3 +73,18 @@ def rows_of(path):
 
 def snapshot(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def write_sites(folder, depths_km, stations):
+    """Write events a month apart, and stations in clusters of six."""
+    folder.mkdir(parents=True, exist_ok=True)
+    random = np.random.default_rng(0)
+    centres = np.repeat(random.uniform([-50, -170], [50, 170], (stations // 6, 2)), 6, axis=0)
+    places = centres + random.uniform(-4, 4, centres.shape)
+    rows = [f"XX.S{at},{lat:.3f},{lon:.3f}" for at, (lat, lon) in enumerate(places)]
+    (folder / "stations.csv").write_text("\n".join(["station,lat,lon", *rows]))
+    rows = [
+        f"E{at},2020-{at + 1:02}-01T01:02:03.45,{20 - 9 * at},{30 * at},{depth},{7 + at / 4}"
+        for at, depth in enumerate(depths_km)
+    ]
+    (folder / "events.csv").write_text("\n".join(["event,time,lat,lon,depth_km,magnitude", *rows]))

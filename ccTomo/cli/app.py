@@ -107,6 +107,18 @@ def download(config: Config) -> None:
     _run("download.download", config)
 
 
+@app.command()
+def autocorr(config: Config) -> None:
+    """Measure the layer under each station."""
+    _run("autocorr.autocorr", config)
+
+
+@app.command()
+def beam(config: Config) -> None:
+    """Analyse slowness at one array or two."""
+    _run("beam.beam", config)
+
+
 def main() -> None:
     """Run the command line."""
     app(prog_name="cctomo")

@@ -15,7 +15,7 @@ from ccTomo.base.parallel import thread_map
 from ccTomo.base.progress import track
 from ccTomo.constituents.families import Budget, Family, families_of
 from ccTomo.constituents.features import feature_curve, parse_feature
-from ccTomo.constituents.picks import Picks, no_picks, picks_between
+from ccTomo.constituents.picks import Picks, no_picks, picks_between, with_extra
 from ccTomo.earth import sphere
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events, Stations
@@ -27,8 +27,30 @@ CODA_WINDOW_S = (10_000.0, 35_000.0)
 MAX_MISMATCH_S_DEG = 0.15
 # Pairs are counted in classes of amplitude, each this much wider in ln than the last.
 _CLASS_WIDTH = 0.005
-_CLASSES = 10_000
+_CLASSES = 14_000
+_LOUDEST = 1e8
 _BYTES_PER_ROW = 500
+
+
+@dataclass(frozen=True)
+class Search:
+    """What counts as a constituent; see `decompose`."""
+
+    window_s: tuple[float, float]
+    max_mismatch_s_deg: float
+    budget: Budget
+    period_s: float
+    source_region_deg: float | None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.window_s[0] < self.window_s[1]:
+            raise InputError("window_s must be [start, end] after the origin.")
+        if not (
+            self.max_mismatch_s_deg > 0
+            and self.period_s > 0
+            and (self.source_region_deg is None or self.source_region_deg > 0)
+        ):
+            raise InputError("max_mismatch_s_deg, period_s and source_region_deg must be above 0.")
 
 
 @dataclass(frozen=True)
@@ -70,6 +92,7 @@ def decompose(
     max_mismatch_s_deg: float = MAX_MISMATCH_S_DEG,
     budget: Budget | None = None,
     period_s: float = 25.0,
+    source_region_deg: float | None = None,
     max_rows: int | None = None,
 ) -> Picks:
     """Return the constituents of a feature, strongest first, ready for `build_kernel`.
@@ -78,19 +101,18 @@ def decompose(
     source differ by at most `max_mismatch_s_deg`. `time_s` is its lag in the model, and `extra`
     holds `time1_s`, `time2_s`, `mismatch_s_deg` and `amplitude` (1 for the strongest, at
     `period_s`). With `max_rows`, only that many of the strongest are listed.
+
+    With `source_region_deg`, pairs are listed too whose lag changes by under half a period across
+    a source region that wide. The column `kind` marks them "quasi-stationary".
     """
-    families = feature_families(earth, feature, window_s, budget or Budget(), period_s)
-    return list_constituents(
-        earth, families, events, stations, window_s, max_mismatch_s_deg, period_s, max_rows
-    ).picks
+    search = Search(window_s, max_mismatch_s_deg, budget or Budget(), period_s, source_region_deg)
+    return list_constituents(earth, feature, events, stations, search, max_rows).picks
 
 
 def feature_families(
     earth: Earth, feature: str, window_s: tuple[float, float], budget: Budget, period_s: float
 ) -> tuple[Family, ...]:
-    """Return a feature's families, after checking the request."""
-    if not (0 <= window_s[0] < window_s[1] and period_s > 0):
-        raise InputError("window_s must be [start, end] after the origin, and period_s above 0.")
+    """Return a feature's families, after checking that it exists."""
     feature_curve(earth, feature)
     return families_of(earth, parse_feature(feature), (window_s[0], window_s[1]), budget, period_s)
 
@@ -126,27 +148,30 @@ def slowness_mismatch(first: CodaArrivals, second: CodaArrivals, rows: IntArray)
     return np.where(on_axis, by_size, np.linalg.norm(one - two, axis=1))
 
 
-def matching_pairs(first: CodaArrivals, second: CodaArrivals, limit: float) -> IntArray:
-    """Return the rows of `first` and `second`, as two columns, that match within `limit`."""
-    one, two = _side(first, 1.0), _side(second, 1.0)
-    return _match(one, two, limit, np.zeros(2 * _CLASSES, dtype=np.int64), 2 * _CLASSES)
-
-
 def list_constituents(
     earth: Earth,
-    families: tuple[Family, ...],
+    feature: str,
     events: Events,
     stations: Stations,
-    window_s: tuple[float, float],
-    limit: float,
-    period_s: float,
+    search: Search,
     max_rows: int | None,
 ) -> Decomposition:
     """Count every match first, then build only the rows that are wanted."""
-    if not limit > 0 or (max_rows is not None and max_rows < 1):
-        raise InputError("max_mismatch_s_deg and max_rows must be above 0.")
+    if max_rows is not None and max_rows < 1:
+        raise InputError("max_rows must be above 0.")
+    window_s, period_s, limit = search.window_s, search.period_s, search.max_mismatch_s_deg
+    if search.source_region_deg is None:
+        families = feature_families(earth, feature, window_s, search.budget, period_s)
+    else:
+        limit = max(limit, period_s / (2 * search.source_region_deg))
+        parsed = parse_feature(feature)
+        families = families_of(earth, parsed, (window_s[0], window_s[1]), search.budget, period_s)
+        # The feature's own two phases need no ray parameter in common.
+        if parsed.second and (parsed.first, parsed.second) not in [
+            (f.first, f.second) for f in families
+        ]:
+            families += (Family(parsed.first, parsed.second, math.nan, math.nan),)
     sources, receivers = events.vectors, stations.vectors
-    scale = 1e3 * math.sqrt(families[0].amplitude) if families else 1.0
     phases = list(dict.fromkeys(side for each in families for side in (each.first, each.second)))
 
     def matches(
@@ -158,7 +183,7 @@ def list_constituents(
                 phase: coda_arrivals(earth, phase, source, depth, receivers, window_s, period_s)
                 for phase in phases
             }
-            sides = {phase: _side(arrivals, scale) for phase, arrivals in coda.items()}
+            sides = {phase: _side(arrivals) for phase, arrivals in coda.items()}
             pairs = [(sides[family.first], sides[family.second], limit, cut) for family in families]
             for at, (tally, rows) in enumerate(thread_map(_tally_and_rows, pairs)):
                 yield event, at, coda[families[at].first], coda[families[at].second], tally, rows
@@ -179,12 +204,17 @@ def list_constituents(
         for event, at, first, second, _, rows in matches(cut, "Listing constituents")
     ]
     picks = _as_picks(parts, families, events, stations, max_rows)
-    return Decomposition(picks, families, tallies.sum(axis=1))
+    kind = np.where(
+        picks.extra.get("mismatch_s_deg", 0) > search.max_mismatch_s_deg,
+        "quasi-stationary",
+        "stationary",
+    )
+    return Decomposition(with_extra(picks, kind=kind), families, tallies.sum(axis=1))
 
 
-def _side(coda: CodaArrivals, scale: float) -> _Side:
+def _side(coda: CodaArrivals) -> _Side:
     row = np.argsort(np.where(coda.on_axis, np.inf, coda.takeoff[:, 0]))
-    weakness = -np.log(np.abs(coda.amplitude[row]) / scale + 1e-300) / _CLASS_WIDTH
+    weakness = -np.log(np.abs(coda.amplitude[row]) / _LOUDEST + 1e-300) / _CLASS_WIDTH
     east, north = np.ascontiguousarray(coda.takeoff[row].T)
     return _Side(east, north, coda.on_axis[row], weakness.clip(0, _CLASSES - 1).astype(int), row)
 

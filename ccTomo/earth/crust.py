@@ -1,6 +1,6 @@
 """Crustal models: a column of flat layers under each point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from ccTomo.earth import sphere
 from ccTomo.earth.radial import Earth
 
 THICKNESS, VP, VS, DENSITY = range(4)
+_SAME_STATION_DEG = 0.02
+_SLOWEST_ROCK_KM_S = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,18 +19,48 @@ class Crust:
 
     There is one column for the whole planet, or one for each 1-degree cell from 89.5 N, 179.5 W
     with longitude fastest. `ground_km` is the height of the top of the solid above sea level.
+    After those come the columns measured under `stations`, which are unit vectors.
     """
 
     name: str
     layers: FloatArray
     ground_km: FloatArray
+    stations: FloatArray = field(default_factory=lambda: np.empty((0, 3)))
 
     def column_at(self, points: FloatArray) -> IntArray:
         """Return the column under each unit vector."""
-        if len(self.layers) == 1:
+        if len(self.layers) - len(self.stations) == 1:
             return np.zeros(len(points), dtype=np.int64)
         lat, lon = sphere.site_lat_lon(points)
         return np.asarray((90 - lat).astype(int).clip(0, 179) * 360 + (lon + 180).astype(int) % 360)
+
+    def column_under_station(self, points: FloatArray) -> IntArray:
+        """Return the column under each receiver: a measured one where there is one."""
+        columns = self.column_at(points)
+        for at, station in enumerate(self.stations, start=len(self.layers) - len(self.stations)):
+            columns[points @ station > np.cos(np.radians(_SAME_STATION_DEG))] = at
+        return columns
+
+
+def with_station_layers(crust: Crust, stations: FloatArray, measured: FloatArray) -> Crust:
+    """Return a crust with one measured layer, a row of `measured`, under each station.
+
+    A layer of crustal speed is the whole crust. A slower one is cover: it takes the place of the
+    model's ice and sediment, and the Moho stays where it was.
+    """
+    under = crust.column_at(stations)
+    columns = crust.layers[under].copy()
+    for column, layer in zip(columns, measured, strict=True):
+        thickness = column[:, THICKNESS] * (column[:, VS] > 0)
+        rock = (column[:, VP] >= _SLOWEST_ROCK_KM_S) & (thickness > 0)
+        bottoms = (np.cumsum(thickness) - layer[THICKNESS]).clip(0) * (
+            layer[VP] < _SLOWEST_ROCK_KM_S
+        )
+        column[:, THICKNESS] = 0
+        column[rock, THICKNESS] = np.diff(bottoms[rock], prepend=0)
+    padded = np.pad(crust.layers, ((0, 0), (1, 0), (0, 0)))
+    layers = np.concatenate([padded, np.concatenate([measured[:, None], columns], axis=1)])
+    return Crust(crust.name, layers, np.append(crust.ground_km, crust.ground_km[under]), stations)
 
 
 def radial_crust(earth: Earth) -> Crust:

@@ -39,6 +39,8 @@ Seed = Annotated[int, Field(ge=0)]
 Span = Annotated[tuple[float, float], AfterValidator(_rising)]
 PositiveSpan = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
 PhaseName = Annotated[str, AfterValidator(_phase)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Region = tuple[Latitude, Latitude, float, float]
 FeatureName = Annotated[str, AfterValidator(_feature)]
 
 
@@ -99,6 +101,7 @@ class MeasureTable(_Table):
 
 @dataclass(frozen=True)
 class DecomposeTable(Budget):
+    source_region_deg: Positive | None = None
     max_rows: Count = 100_000
 
 
@@ -108,6 +111,7 @@ class CorrectionsTable(_Table):
     crust: bool | str = True
     elevation: bool = True
     mantle: str | None = None
+    station_layers: str | None = None
 
 
 class TargetTable(_Table):
@@ -118,7 +122,7 @@ class TargetTable(_Table):
     percent: Annotated[float, Field(gt=-50, lt=50)] = 1.0
     cell_deg: Annotated[float, Field(ge=0.1, le=360)] = 45.0
     shells: Annotated[int, Field(ge=1, le=1000)] = 1
-    centre: tuple[Annotated[float, Field(ge=-90, le=90)], float, NotNegative] | None = None
+    centre: tuple[Latitude, float, NotNegative] | None = None
     width_km: Positive = 300.0
     file: str | None = None
 
@@ -178,6 +182,51 @@ class DownloadTable(_Table):
     timeout_s: Positive = 120.0
 
 
+class AutocorrTable(_Table):
+    band_hz: PositiveSpan = (1.0, 5.0)
+    whitening_hz: NotNegative = 0.5
+    vp_km_s: Annotated[float, Field(gt=0, lt=15)] = 3.9
+    vp_std_km_s: NotNegative = 0.0
+    density_g_cm3: Annotated[float, Field(gt=0, lt=15)] | None = None
+    phase_weight: Annotated[float, Field(ge=0, le=10)] = 2.0
+    window_s: Span | None = None
+    search_s: PositiveSpan | None = None
+
+    @property
+    def lags_s(self) -> tuple[float, float]:
+        return self.search_s or (0.5 / self.band_hz[0], 5 / self.band_hz[0])
+
+    @model_validator(mode="after")
+    def _search_suits_the_band(self) -> Self:
+        low, high = self.lags_s
+        if not (0.2 < (high - low) * self.band_hz[1] and high * self.band_hz[1] < 5000):
+            raise InputError("search_s and band_hz are far out of proportion. Give s and Hz.")
+        return self
+
+
+class BeamTable(_Table):
+    region: Region = (-90, 90, -180, 180)
+    second_region: Region | None = None
+    window_s: Span = (0.0, 32_400.0)
+    segment_s: Positive = 3600.0
+    period_s: PositiveSpan | None = None
+    components: Literal["Z", "ZNE"] = "Z"
+    max_slowness_s_deg: Positive = 8.0
+    slowness_steps: Annotated[int, Field(ge=2, le=250)] = 40
+    max_kurtosis: Positive | None = None
+    lag_s: Span | None = None
+    min_beam_power: NotNegative = 2.0
+    back_azimuth_deg: tuple[float, float] = (0.0, 360.0)
+
+    @model_validator(mode="after")
+    def _lags_have_a_use(self) -> Self:
+        if self.second_region and not self.lag_s:
+            raise InputError("second_region needs lag_s, the lags to look at. Add it.")
+        if self.lag_s and not self.second_region and self.components == "Z":
+            raise InputError('lag_s needs second_region, or components = "ZNE". Add one.')
+        return self
+
+
 class OutputTable(_Table):
     directory: str = "out"
 
@@ -197,6 +246,8 @@ class Tables(_Table):
     recover: RecoverTable = RecoverTable()
     select: Selection = Selection()
     download: DownloadTable | None = None
+    autocorr: AutocorrTable = AutocorrTable()
+    beam: BeamTable = BeamTable()
     synth: SynthTable = SynthTable()
     output: OutputTable = OutputTable()
 

@@ -12,10 +12,12 @@ from scipy.io import netcdf_file
 from ccTomo.base.arrays import FloatArray, require
 from ccTomo.base.errors import InputError, located
 from ccTomo.base.text import read_bytes, read_text
+from ccTomo.earth import sphere
 from ccTomo.earth.crust import Crust
 from ccTomo.earth.fields import Field, boxes
 from ccTomo.earth.gridded import GriddedModel
 from ccTomo.earth.radial import Earth
+from ccTomo.earth.sites import check_position
 from ccTomo.io import hdf
 from ccTomo.io.tables import read_table
 
@@ -23,6 +25,7 @@ _BOX_COLUMNS = (
     *("radius_min_km", "radius_max_km", "lat_min", "lat_max", "lon_min", "lon_max"),
     "velocity_percent",
 )
+LAYER_COLUMNS = ("station", "lat", "lon", "thickness_km", "vp_km_s", "vs_km_s", "density_g_cm3")
 _AXES = ("depth", "lat", "lon")
 Variable = tuple[FloatArray, tuple[str, ...], dict[str, Any]]
 
@@ -234,3 +237,25 @@ def _as_percent(
             f"{name} differs from {earth.name} by more than a model can. Check its units."
         )
     return percent
+
+
+def read_station_layers(path: Path) -> tuple[FloatArray, FloatArray]:
+    """Read the layers that `cctomo autocorr` measured: unit vectors, and one layer for each."""
+    table = read_table(
+        path,
+        dict.fromkeys(LAYER_COLUMNS, "") | {"lat": "latitude", "lon": "longitude"},
+        LAYER_COLUMNS[1:],
+    )
+    lat, lon, *columns = (table.numbers(name) for name in LAYER_COLUMNS[1:])
+    layers = np.column_stack(columns)
+    with table.naming_lines():
+        check_position(lat, lon, "lat", "lon")
+        sound = (
+            (layers > 0).all(axis=1)
+            & (layers < [100, 15, 15, 15]).all(axis=1)
+            & (layers[:, 2] < layers[:, 1])
+        )
+        require(
+            sound, layers, "the layer {} is impossible. Give km, km/s and g/cm3, with vs below vp."
+        )
+    return sphere.site_vectors(lat, lon), layers

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ccTomo.base.arrays import ComplexArray, FloatArray
+from ccTomo.base.arrays import ComplexArray, FloatArray, TextArray
 from ccTomo.base.errors import InputError
 from ccTomo.base.limits import check_memory
 from ccTomo.base.parallel import thread_map
@@ -29,6 +29,12 @@ class Entry(NamedTuple):
     record: str
     action: str
     reason: str
+
+
+def log_columns(log: Sequence[Entry]) -> dict[str, TextArray]:
+    """Return a log as the columns of a table."""
+    columns = np.array(log, dtype="T").reshape(-1, len(Entry._fields)).T
+    return dict(zip(Entry._fields, columns, strict=True))
 
 
 @dataclass(frozen=True)
@@ -126,7 +132,7 @@ def channels_in(files: Sequence[Path], folder: Path) -> tuple[list[list[Path]], 
         try:
             names = {trace.name for trace in read_traces(path, headers_only=True)}
         except InputError as error:
-            log.append(Entry(_short(path, folder), "dropped", str(error)))
+            log.append(Entry(short_name(path, folder), "dropped", str(error)))
             continue
         others = {group_of[name] for name in names if name in group_of}
         merged[at] = [*(file for other in sorted(others) for file in merged.pop(other)), path]
@@ -135,7 +141,7 @@ def channels_in(files: Sequence[Path], folder: Path) -> tuple[list[list[Path]], 
         )
         group_of |= dict.fromkeys(names, at)
         if not names:
-            log.append(Entry(_short(path, folder), "dropped", "holds no seismogram"))
+            log.append(Entry(short_name(path, folder), "dropped", "holds no seismogram"))
     return list(merged.values()), log
 
 
@@ -150,7 +156,7 @@ def traces_by_channel(
                 trace = trace if trace.station else replace(trace, station=path.stem)
                 found[trace.name].append(trace)
         except InputError as error:
-            log.append(Entry(_short(path, folder), "dropped", str(error)))
+            log.append(Entry(short_name(path, folder), "dropped", str(error)))
     yield from found.values()
 
 
@@ -304,5 +310,6 @@ def _velocity_response(response: Any, frequency_hz: FloatArray) -> ComplexArray:
     return values
 
 
-def _short(path: Path, folder: Path) -> str:
+def short_name(path: Path, folder: Path) -> str:
+    """Return a file's name for the log."""
     return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()

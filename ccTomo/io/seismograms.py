@@ -30,13 +30,17 @@ OBSPY_LOCK = threading.Lock()
 
 @dataclass(frozen=True)
 class Trace:
-    """One segment of one channel, timed in s since 1970. `sac` holds any defined SAC headers."""
+    """One segment of one channel, timed in s since 1970.
+
+    `count` is the number of samples that the header states, and `sac` holds any SAC headers.
+    """
 
     network: str
     station: str
     location: str
     channel: str
     segment: Segment
+    count: int
     sac: dict[str, float] = field(default_factory=dict)
     remark: str = ""
 
@@ -130,7 +134,13 @@ def _sac_trace(head: bytes, order: str, body: bytes, headers_only: bool) -> Trac
     present = min(count, len(body) // 4)
     remark = "" if headers_only or present == count else f"truncated: {present} of {count} samples"
     samples = np.frombuffer(body, f"{order}f4", present)
-    return Trace(**codes, segment=Segment(reference + begin, step, samples), sac=sac, remark=remark)
+    return Trace(
+        **codes,
+        segment=Segment(reference + begin, step, samples),
+        count=count,
+        sac=sac,
+        remark=remark,
+    )
 
 
 def _obspy_traces(path: Path, headers_only: bool) -> list[Trace]:
@@ -175,7 +185,14 @@ def _from_obspy(trace: Any, remark: str) -> Trace:
     sac = {key: float(value) for key, value in stats.get("sac", {}).items() if key in _SAC_FLOATS}
     segment = Segment(stats.starttime.timestamp, stats.delta, np.asarray(trace.data))
     return Trace(
-        stats.network, stats.station, stats.location.strip("-"), stats.channel, segment, sac, remark
+        stats.network,
+        stats.station,
+        stats.location.strip("-"),
+        stats.channel,
+        segment,
+        stats.npts,
+        sac,
+        remark,
     )
 
 

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -164,7 +165,12 @@ def read_stations(path: str | Path) -> Stations:
 
 
 def read_epochs(path: Path) -> Epochs:
-    """Read every entry of a station file."""
+    """Read every entry of a station file. Many events share one, so it is kept until it changes."""
+    return _read_epochs(path, path.stat().st_ctime_ns if path.exists() else 0)
+
+
+@lru_cache(maxsize=1)
+def _read_epochs(path: Path, changed_ns: int) -> Epochs:
     if _markup(path) is not None:
         with located(path):
             return _inventory_epochs(_through_obspy(path, "read_inventory", "STATIONXML"))

@@ -11,6 +11,7 @@ from ccTomo.plots.rays import broken_curve
 from ccTomo.plots.style import BLUE, GREEN, GREY, Picture, finish, literal, panels, symmetric_limit
 from ccTomo.waveforms.correlogram import Correlogram, slant_stack
 from ccTomo.waveforms.dissection import Dissection
+from ccTomo.waveforms.resampling import central_period
 
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 _SLANT_SPAN_DEG = 16
@@ -88,7 +89,7 @@ def slant_picture(
     at = int(np.argmax((inside @ np.sqrt(stack.pairs)) * (np.abs(curve.time_s) < stack.lag_s[-1])))
     if not inside[at] @ stack.pairs or abs(curve.time_s[at]) >= stack.lag_s[-1]:
         return None
-    middle, period = curve.distance_deg[at], np.sqrt(np.prod(stack.period_s))
+    middle, period = curve.distance_deg[at], central_period(stack.period_s)
     lag = abs(curve.time_s[at]) + np.linspace(-4, 4, 161) * period
     slowness = np.linspace(-8, 8, 81)
     image = slant_stack(stack, (middle - half, middle + half), lag, slowness)

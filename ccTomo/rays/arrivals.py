@@ -76,6 +76,19 @@ def choose(arrivals: Arrivals, slowness_s_deg: FloatArray) -> Arrivals:
     return take(arrivals, order[np.diff(arrivals.index[order], prepend=-1) > 0])
 
 
+def onward_arrivals(
+    earth: Earth, phase: str, angle_deg: FloatArray, slowness_s_deg: float
+) -> Arrivals:
+    """Return, for each angle round a great circle from a surface source, a ray that goes that way.
+
+    Of several, it is the nearest to a slowness, or the steepest for NaN.
+    """
+    angle = angle_deg % 360
+    every = arrivals_of(earth, parse_phase(phase), np.minimum(angle, 360 - angle), 0.0)
+    onward = (every.sense > 0) == (angle[every.index] <= 180)
+    return choose(take(every, onward), np.full(len(angle), slowness_s_deg))
+
+
 @compiled
 def _monotonic_runs(curve: Curve) -> list[tuple[int, int]]:
     """Return the first and last sample of each stretch over which the angle only grows or falls."""

@@ -74,7 +74,8 @@ def contacts_of(earth: Earth, rays: Rays) -> Contacts:
 def crust_delays(earth: Earth, rays: Rays, crust: Crust, periods_s: FloatArray) -> FloatArray:
     """Return the crustal delay in s of each ray (columns) at each period (rows)."""
     contacts = contacts_of(earth, rays)
-    column = crust.column_at(contacts.point)
+    column, ends = crust.column_at(contacts.point), contacts.outcome >= RADIAL
+    column[ends] = crust.column_under_station(contacts.point[ends])
     step = np.round(rays.slowness_s_deg[contacts.ray] / _SLOWNESS_STEP_S_DEG)
     # A phase that is S throughout is measured as SH, and a steep one is the same as SV.
     all_s = [not phase.counts[[0, 2]].any() and phase.source_wave == "S" for phase in rays.phases]

@@ -270,8 +270,8 @@ def _descend(
                 tilt = math.acos(p / eta_top) - power * whole * part / parts
                 next_eta = p if turns and part == parts else p / math.cos(tilt)
                 next_radius = min(max(top * (next_eta / eta_top) ** (1 / power), bottom), radius)
-            upper = math.sqrt(max(eta * eta - p * p, 0.0))
-            lower = math.sqrt(max(next_eta * next_eta - p * p, 0.0))
+            upper = math.sqrt(max((eta - p) * (eta + p), 0.0))
+            lower = math.sqrt(max((next_eta - p) * (next_eta + p), 0.0))
             if parts > 1:
                 duration = (upper - lower) / power
             speed = (radius + next_radius) / (eta + next_eta)

@@ -24,6 +24,7 @@ from ccTomo.rays.bundle import RayRequests, requests_from, trace
 from ccTomo.rays.corrections import Corrections, correction_columns
 from ccTomo.rays.phases import Phase
 from ccTomo.waveforms.conditioning import Records
+from ccTomo.waveforms.resampling import central_period
 
 _OVERSAMPLING = 8
 
@@ -74,7 +75,7 @@ def form_beams(
 ) -> Beams:
     """Return beams of `spans[1]` samples each side, from records whole over `spans[0]` each side."""
     base = records.base
-    period = float(np.sqrt(np.prod(base.period_s)))
+    period = central_period(base.period_s)
     members = _members(earth, event, records, phases, period)
     centre = np.round((members.time_s - base.window_s[0]) / base.step_s).astype(int)
     present = np.pad(np.cumsum(records.valid, axis=1, dtype=np.int32), ((0, 0), (1, 0)))

@@ -8,6 +8,7 @@ from scipy import fft
 from ccTomo.base.arrays import FloatArray, chunks
 from ccTomo.constituents.features import FeatureCurve
 from ccTomo.waveforms.conditioning import Records
+from ccTomo.waveforms.resampling import central_period
 
 # Pairs are used while the feature's lag stays within this many periods of its steepest ray's.
 _MOVE_OUT = 0.1
@@ -28,7 +29,7 @@ class Dissection:
 def dissect(records: Records, curve: FeatureCurve) -> Dissection:
     """Return the short-time correlation of the pairs that lie near the feature's steepest ray."""
     base = records.base
-    period = float(np.sqrt(np.prod(base.period_s)))
+    period = central_period(base.period_s)
     moved = np.abs(curve.time_s - curve.time_s[0]) > _MOVE_OUT * period
     near = curve.distance_deg[: max(int(np.argmax(moved)), 2) if moved.any() else None]
     span = max(float(near.min()) - 1, 0), min(float(near.max()) + 1, 180)

@@ -16,6 +16,7 @@ from ccTomo.rays.bundle import RayRequests, trace
 from ccTomo.rays.tables import phase_curve
 from ccTomo.waveforms.correlogram import Correlogram, along_curve
 from ccTomo.waveforms.peaks import highest_peak, taper
+from ccTomo.waveforms.resampling import central_period
 
 # Lengths in periods. The search is wide, since a J delay is often more than half a period.
 _HALF_WINDOW, _SEARCH, _STEP = 1.25, 1.5, 0.025
@@ -90,7 +91,7 @@ def feature_amplitudes(
 
 
 def _period(stack: Correlogram) -> float:
-    return float(np.sqrt(np.prod(stack.period_s)))
+    return central_period(stack.period_s)
 
 
 def _offsets(half_s: float, period_s: float) -> FloatArray:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError, import_extra
-from ccTomo.earth import sphere
 from ccTomo.earth.radial import REGIONS, Earth
 from ccTomo.earth.sites import Events, Stations
 from ccTomo.waveforms.resampling import TimeBase
@@ -86,15 +85,15 @@ def full_seismograms(
     tensor = dict(
         zip(("rr", "tt", "pp", "rt", "rp", "tp"), 1e20 * np.array(moment_tensor), strict=True)
     )
+    # YSpec takes geographic latitudes, as we do.
     source = yspec.Source(
-        float(sphere.geocentric(event.lat[0])),
+        float(event.lat[0]),
         float(event.lon[0]),
         float(event.depth_km[0]),
         tensor,
     )
     receivers = [
-        yspec.Receiver(lat, lon)
-        for lat, lon in zip(sphere.geocentric(stations.lat), stations.lon, strict=True)
+        yspec.Receiver(lat, lon) for lat, lon in zip(stations.lat, stations.lon, strict=True)
     ]
     result = yspec.seismograms(
         yspec.Model.from_text(yspec_deck(earth)), calculation, source, receivers

@@ -21,6 +21,7 @@ from ccTomo.waveforms.arrays import array_centres, group_into_arrays
 from ccTomo.waveforms.beams import Beams, form_beams
 from ccTomo.waveforms.conditioning import Records
 from ccTomo.waveforms.peaks import at_lags, delay_period, highest_peak, taper
+from ccTomo.waveforms.resampling import central_period
 
 # Lengths in periods, where the period is the geometric mean of the band's ends.
 _HALF_WINDOW, _WIDE_SEARCH, _SEARCH, _MOST_DRIFT = 3.65, 1.5, 0.45, 4.0
@@ -115,7 +116,7 @@ def pick_constituents(
     corrections: Corrections,
 ) -> Picking:
     """Measure every constituent of some features between every two arrays that match in slowness."""
-    step, period = records.base.step_s, float(np.sqrt(np.prod(records.base.period_s)))
+    step, period = records.base.step_s, central_period(records.base.period_s)
     per_period = period / step
     lags = (
         np.arange(-round(_WIDE_SEARCH * per_period) * 8, round(_WIDE_SEARCH * per_period) * 8 + 1)

@@ -15,7 +15,7 @@ from ccTomo.rays.bundle import requests_from, trace
 from ccTomo.rays.corrections import Corrections, correction_columns
 from ccTomo.rays.delays import field_delays
 from ccTomo.rays.phases import parse_phase
-from ccTomo.waveforms.resampling import TimeBase
+from ccTomo.waveforms.resampling import TimeBase, central_period
 
 _LAPS = 2
 _WAVELET = 256
@@ -36,7 +36,7 @@ def ray_seismograms(
     Each has its ray amplitude and phase shift, its attenuation, and the delays of the target and
     of the corrections at each frequency.
     """
-    period = float(np.sqrt(np.prod(base.period_s)))
+    period = central_period(base.period_s)
     frequency = fft.rfftfreq(_WAVELET, base.step_s)
     source = base.band_pass(frequency) * (frequency < base.kept_hz[1])
     nodes = np.geomspace(*base.period_s, _PERIODS)

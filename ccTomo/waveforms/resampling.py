@@ -68,12 +68,20 @@ class TimeBase:
         return self.window_s[0] - 4 * self.period_s[1], self.window_s[1] + 4 * self.period_s[1]
 
     def band_pass(self, frequency_hz: FloatArray) -> FloatArray:
-        """Return the gain of a four-pole Butterworth band-pass over the periods."""
-        low, high = 1 / self.period_s[1], 1 / self.period_s[0]
-        frequency = np.maximum(frequency_hz, 1e-6 * low)
-        return np.asarray(
-            (1 + ((frequency**2 - low * high) / (frequency * (high - low))) ** 8) ** -0.5
-        )
+        """Return the gain of the band-pass over the periods."""
+        return band_pass(frequency_hz, (1 / self.period_s[1], 1 / self.period_s[0]))
+
+
+def central_period(period_s: tuple[float, float]) -> float:
+    """Return the period that stands for a band: the geometric mean of its ends."""
+    return math.sqrt(period_s[0] * period_s[1])
+
+
+def band_pass(frequency_hz: FloatArray, band_hz: tuple[float, float]) -> FloatArray:
+    """Return the gain of a four-pole Butterworth band-pass."""
+    low, high = band_hz
+    frequency = np.maximum(frequency_hz, 1e-6 * low)
+    return np.asarray((1 + ((frequency**2 - low * high) / (frequency * (high - low))) ** 8) ** -0.5)
 
 
 @dataclass(frozen=True)
@@ -94,9 +102,7 @@ def resample(
     inside = [cut for segment in segments if len((cut := segment.cut(*base.needed_s)).samples)]
     if any(segment.step_s > base.period_s[0] / 2 for segment in inside):
         faults[f"sampled too slowly for {base.period_s[0]:g} s"] = None
-    for segment in _merged(
-        [each for each in inside if each.step_s <= base.period_s[0] / 2], faults
-    ):
+    for segment in merged([each for each in inside if each.step_s <= base.period_s[0] / 2], faults):
         values = np.ascontiguousarray(
             segment.samples,
             dtype=np.float64
@@ -116,14 +122,14 @@ def resample(
     return Resampled(samples, valid, tuple(faults))
 
 
-def _merged(segments: list[Segment], faults: dict[str, None]) -> list[Segment]:
+def merged(segments: list[Segment], faults: dict[str, None]) -> list[Segment]:
     """Join segments that abut or repeat each other; where two disagree, trust neither."""
-    merged: list[Segment] = []
+    joined: list[Segment] = []
     for later in sorted(segments, key=lambda segment: segment.start_s):
-        earlier = merged[-1] if merged else None
+        earlier = joined[-1] if joined else None
         if earlier is None or later.start_s > earlier.end_s + _ALIGNED * earlier.step_s:
-            faults |= {"gaps": None} if merged else {}
-            merged.append(later)
+            faults |= {"gaps": None} if joined else {}
+            joined.append(later)
             continue
         place = (later.start_s - earlier.start_s) / earlier.step_s
         drift = abs(later.step_s / earlier.step_s - 1) * len(later.samples)
@@ -133,7 +139,7 @@ def _merged(segments: list[Segment], faults: dict[str, None]) -> list[Segment]:
             and np.array_equal(shared, later.samples[: len(shared)])
             and place >= 0
         ):
-            merged[-1] = Segment(
+            joined[-1] = Segment(
                 earlier.start_s,
                 earlier.step_s,
                 np.append(earlier.samples, later.samples[len(shared) :]),
@@ -147,8 +153,8 @@ def _merged(segments: list[Segment], faults: dict[str, None]) -> list[Segment]:
             earlier.cut(earlier.start_s, later.start_s),
             longer.cut(min(earlier.end_s, later.end_s), longer.end_s),
         )
-        merged[-1:] = [segment for segment in rest if len(segment.samples)]
-    return merged
+        joined[-1:] = [segment for segment in rest if len(segment.samples)]
+    return joined
 
 
 @compiled

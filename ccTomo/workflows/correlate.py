@@ -21,6 +21,7 @@ from ccTomo.plots.style import Picture
 from ccTomo.rays.arrivals import arrivals_of
 from ccTomo.waveforms.correlogram import Correlogram, combine
 from ccTomo.waveforms.dissection import Dissection
+from ccTomo.waveforms.resampling import central_period
 from ccTomo.workflows.event_work import Correlating
 from ccTomo.workflows.events import event_results, selected_events
 from ccTomo.workflows.run import Run
@@ -103,7 +104,7 @@ def _dissections(
         stations = sphere.site_vectors(**hdf.read_columns(file["stations"]))
         typical = np.median(sphere.distance_deg(event.vectors[0], stations), keepdims=True)
         marks: dict[str, float] = {}
-        period = float(np.sqrt(np.prod(tables.correlogram.period_s)))
+        period = central_period(tables.correlogram.period_s)
         budget = replace(tables.decompose, max_mixed_legs=0)
         for family in feature_families(
             run.earth, name, tables.correlogram.window_s, budget, period

@@ -3,14 +3,19 @@
 import numpy as np
 
 from ccTomo.base.arrays import distinct_rows, factorise
-from ccTomo.base.errors import located
-from ccTomo.constituents.decomposer import Decomposition, feature_families, list_constituents
+from ccTomo.base.errors import InputError, located
+from ccTomo.constituents.decomposer import Decomposition, Search, list_constituents
 from ccTomo.constituents.features import feature_curve
 from ccTomo.constituents.picks import Picks, join_picks, with_extra
+from ccTomo.constituents.source_averaging import source_average
+from ccTomo.earth import sphere
 from ccTomo.earth.sites import Events, Stations
 from ccTomo.io.output import write_csv
 from ccTomo.io.picks_file import table_columns
+from ccTomo.plots.probes import source_average_picture
 from ccTomo.plots.rays import curves_picture, ray_sections
+from ccTomo.plots.report import Section
+from ccTomo.waveforms.resampling import central_period
 from ccTomo.workflows.invert import table_picks
 from ccTomo.workflows.run import Run
 
@@ -38,7 +43,7 @@ def decompose(run: Run) -> None:
                     feature,
                     each.name,
                     round(each.amplitude / found.families[0].amplitude, 6),
-                    round(each.time_s),
+                    float(np.round(each.time_s)),
                     int(count),
                 )
                 for each, count in zip(found.families, found.counts, strict=True)
@@ -52,6 +57,7 @@ def decompose(run: Run) -> None:
                         run.earth, found.picks, [row[1] for row in rows], feature, f"rays-{number}"
                     )
                 )
+                _show_source_average(run, section, found.picks, f"sources-{number}")
                 section.table(
                     ["Family", "Amplitude", "Time after origin (s)", "Constituents"],
                     [row[1:] for row in rows[:25]],
@@ -81,14 +87,36 @@ def constituents_of(
 ) -> Decomposition:
     """Decompose one feature with the config's window, band and budget."""
     tables, earth = run.config.tables, run.earth
-    window, period = (
-        tables.correlogram.window_s,
-        float(np.sqrt(np.prod(tables.correlogram.period_s))),
-    )
+    coda, budget = tables.correlogram, tables.decompose
     with located(run.config.file):
-        families = feature_families(earth, feature, window, tables.decompose, period)
-        limit = tables.measure.max_mismatch_s_deg
-        return list_constituents(earth, families, events, stations, window, limit, period, max_rows)
+        limit, period = tables.measure.max_mismatch_s_deg, central_period(coda.period_s)
+        search = Search(coda.window_s, limit, budget, period, budget.source_region_deg)
+        return list_constituents(earth, feature, events, stations, search, max_rows)
+
+
+def _show_source_average(run: Run, section: Section, picks: Picks, name: str) -> None:
+    """Show why the strongest quasi-stationary pair, if there is one, does or does not add up."""
+    for row in np.flatnonzero(picks.extra["kind"] != "stationary")[:1]:
+        ends = sphere.site_vectors(
+            [picks.lat1[row], picks.lat2[row]], [picks.lon1[row], picks.lon2[row]]
+        )
+        distance, period = (
+            float(sphere.distance_deg(*ends)),
+            central_period(run.config.tables.correlogram.period_s),
+        )
+        phases = [str(picks.phase1[row]), str(picks.phase2[row])][
+            :: 1 if picks.time_s[row] < 0 else -1
+        ]
+        try:
+            average = source_average(run.earth, phases[0], phases[1], distance, period)
+        except InputError as error:
+            section.notes.append(f"No source average is drawn: {error}")
+        else:
+            section.show(
+                source_average_picture(
+                    average, f"{phases[0]} and {phases[1]} at stations {distance:.0f}° apart", name
+                )
+            )
 
 
 def curves(run: Run) -> None:

@@ -1,7 +1,6 @@
 """The unit of work: one event's files in, one correlogram or one table of picks out."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +14,9 @@ from ccTomo.earth.sites import Events
 from ccTomo.io import hdf
 from ccTomo.io.correlogram_file import correlogram_into
 from ccTomo.io.picks_file import picks_into
-from ccTomo.io.records import Entry, as_records, one_per_station, read_channels
+from ccTomo.io.records import Entry, as_records, log_columns, one_per_station, read_channels
 from ccTomo.io.seismograms import find_files
-from ccTomo.io.sites_file import Epochs, read_epochs
+from ccTomo.io.sites_file import read_epochs
 from ccTomo.rays.corrections import Corrections
 from ccTomo.waveforms.conditioning import Records, condition, opposed_rows
 from ccTomo.waveforms.correlogram import correlate
@@ -100,13 +99,7 @@ def candidate_columns(candidates: Picks) -> dict[str, AnyArray]:
 
 def conditioned_records(source: Source) -> tuple[Records, list[Entry]]:
     """Return an event's vertical records, one a station, and the log of those dropped or altered."""
-    epochs = (
-        None
-        if source.stations is None
-        else _epochs(
-            source.stations, source.stations.exists() and source.stations.stat().st_ctime_ns
-        )
-    )
+    epochs = None if source.stations is None else read_epochs(source.stations)
     origin = float(source.event.time_s[0])
     files = find_files(source.folder, source.pattern, str(source.event.name[0]))
     channels, log = read_channels(
@@ -140,17 +133,10 @@ def do_work(job: tuple[Source, Work]) -> bytes:
     records, log = conditioned_records(source)
     with hdf.in_memory() as file:
         file.attrs["stations"] = len(records.stations)
-        columns = np.array(log, dtype="T").reshape(-1, len(Entry._fields)).T
-        hdf.write_columns(file, "log", dict(zip(Entry._fields, columns, strict=True)))
+        hdf.write_columns(file, "log", log_columns(log))
         if len(records.stations):
             hdf.write_columns(
                 file, "stations", {"lat": records.stations.lat, "lon": records.stations.lon}
             )
             work.write(file, source.event, records)
         return hdf.image_of(file)
-
-
-@lru_cache(maxsize=1)
-def _epochs(path: Path, changed_ns: int) -> Epochs:
-    """Read a station file once for all events, and again if it changes."""
-    return read_epochs(path)

@@ -15,11 +15,12 @@ from ccTomo.earth.sites import Events
 from ccTomo.io import hdf
 from ccTomo.io.output import append_csv, safe_name
 from ccTomo.io.seismograms import find_files
-from ccTomo.io.sites_file import write_events
+from ccTomo.io.sites_file import Epochs, read_epochs, write_events
 from ccTomo.plots.report import Section
 from ccTomo.waveforms.resampling import TimeBase
 from ccTomo.workflows import cache
 from ccTomo.workflows.event_work import Source, Work, do_work
+from ccTomo.workflows.logs import report_tally, tally
 from ccTomo.workflows.run import Run
 
 
@@ -62,26 +63,44 @@ def selected_events(
     return take(events, used)
 
 
-def source_of(run: Run, event: Events, window_s: tuple[float, float]) -> Source:
-    """Return an event's files and settings."""
-    waveforms, settings = run.config.tables.waveforms, run.config.tables.correlogram
-    if waveforms.files is None:
+def files_of(run: Run, event: Events | None) -> list[Path]:
+    """Return the waveform files of an event, or of the config if it has no events."""
+    return find_files(
+        run.config.file.parent, _pattern(run), "" if event is None else str(event.name[0])
+    )
+
+
+def stations_of(run: Run, event: Events | None) -> Epochs | None:
+    """Return the station file that goes with an event, if the config names one."""
+    path = _station_file(run, event)
+    return None if path is None else read_epochs(path)
+
+
+def _pattern(run: Run) -> str:
+    if (pattern := run.config.tables.waveforms.files) is None:
         raise run.config.lacks(
             "files in [waveforms]", 'Give a pattern, such as "sac/{event}/*.SAC".'
         )
-    name, folder = str(event.name[0]), run.config.file.parent.resolve()
-    stations = (
-        None
-        if waveforms.stations is None
-        else run.input(waveforms.stations.replace("{event}", safe_name(name))).resolve()
-    )
+    return pattern
+
+
+def _station_file(run: Run, event: Events | None) -> Path | None:
+    if (name := run.config.tables.waveforms.stations) is None:
+        return None
+    return run.input(
+        name if event is None else name.replace("{event}", safe_name(str(event.name[0])))
+    ).resolve()
+
+
+def _source_of(run: Run, event: Events, window_s: tuple[float, float]) -> Source:
+    settings = run.config.tables.correlogram
     return Source(
         event,
-        folder,
-        waveforms.files,
-        stations,
+        run.config.file.parent.resolve(),
+        _pattern(run),
+        _station_file(run, event),
         TimeBase(window_s, settings.period_s),
-        waveforms.min_coverage,
+        run.config.tables.waveforms.min_coverage,
         settings.normalisation_s,
         settings.whitening_hz,
     )
@@ -100,7 +119,7 @@ def event_results(
     The first event gets `works[0]`. The others get `works[-1]`, or a cached result of any of them.
     What was dropped or altered is added to `log_file`, and summed up in the section.
     """
-    reasons: Counter[tuple[str, str]] = Counter()
+    reasons = tally([], [])
     empty, used = [], 0
     for row, image in enumerate(_images(run, events, window_s, works, section)):
         with hdf.from_image(image) as file:
@@ -110,31 +129,16 @@ def event_results(
                 log_file,
                 {key: np.repeat(value, len(log["record"])) for key, value in whose.items()} | log,
             )
-            reasons.update(
-                (action, why.split(":")[0])
-                for action, why in zip(log["action"], log["reason"], strict=True)
-            )
+            reasons += tally(log["action"], log["reason"])
             used += int(file.attrs["stations"])
             if file.attrs["stations"]:
                 yield row, file
             else:
                 empty.append(str(events.name[row]))
-    if not used:
-        causes = "; ".join(f"{count} {reason}" for (_, reason), count in reasons.most_common(3))
-        raise InputError(
-            f"{run.config.file}: no record is usable at {list(window_s)} s ({causes}). Check origin times, window_s and stations."
-        )
-    dropped = sum(count for (action, _), count in reasons.items() if action == "dropped")
-    section.headlines.append(
-        f"{used:,} records used at {window_s[0]:g}–{window_s[1]:g} s, and {dropped:,} dropped: see {log_file.name}."
-    )
+    section.headlines.append(f"{used:,} records used at {window_s[0]:g}–{window_s[1]:g} s.")
+    report_tally(run, reasons, log_file, section, used > 0)
     if empty:
         section.notes.append(f"{len(empty)} events have no usable record: {first_few(empty)}.")
-    if reasons:
-        section.table(
-            ["Records", "Action", "Reason"],
-            [(count, *what) for what, count in reasons.most_common()],
-        )
 
 
 def _images(
@@ -145,7 +149,7 @@ def _images(
     work_keys = [cache.key_of(work) for work in works]
     keys, jobs, fresh, matched = [], [], [], False
     for row in range(len(events)):
-        source = source_of(run, take(events, slice(row, row + 1)), window_s)
+        source = _source_of(run, take(events, slice(row, row + 1)), window_s)
         files = find_files(source.folder, source.pattern, str(source.event.name[0]))
         matched |= bool(files)
         # An event's magnitude and mechanism play no part in the work.

@@ -22,6 +22,7 @@ from ccTomo.io.models_file import read_model
 from ccTomo.plots.inversion_report import describe_result
 from ccTomo.plots.models import recovery_picture
 from ccTomo.rays.corrections import NO_CORRECTIONS
+from ccTomo.waveforms.resampling import central_period
 from ccTomo.workflows.decompose import constituents_of
 from ccTomo.workflows.invert import check_unknowns, solve, table_picks, write_outputs
 from ccTomo.workflows.run import Run
@@ -137,4 +138,4 @@ def _geometry(run: Run) -> Picks:
         raise InputError(
             f"{run.config.file}: no constituent arrives in window_s. Widen it, or add stations."
         )
-    return with_period(picks, float(np.sqrt(np.prod(tables.correlogram.period_s))))
+    return with_period(picks, central_period(tables.correlogram.period_s))

@@ -11,11 +11,11 @@ from typing import Any
 
 from ccTomo.base.errors import located
 from ccTomo.base.version import __version__
-from ccTomo.earth.crust import Crust
+from ccTomo.earth.crust import Crust, radial_crust, with_station_layers
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events, Stations
 from ccTomo.io.config import Config
-from ccTomo.io.models_file import crust1_files, read_crust1, read_model
+from ccTomo.io.models_file import crust1_files, read_crust1, read_model, read_station_layers
 from ccTomo.io.output import checksum, staged, to_json
 from ccTomo.io.sites_file import read_events, read_stations
 from ccTomo.plots.report import Section, page
@@ -70,6 +70,13 @@ class Run:
             for path in crust1_files(Path(table.crust)):
                 self.input(path.as_posix())
             crust = read_crust1(self.config.path(table.crust))
+        if table.station_layers:
+            if not crust:
+                raise self.config.lacks("a crust for station_layers to change", "Set crust = true.")
+            under = crust if isinstance(crust, Crust) else radial_crust(self.earth)
+            crust = with_station_layers(
+                under, *read_station_layers(self.input(table.station_layers))
+            )
         mantle = read_model(self.input(table.mantle), self.earth) if table.mantle else []
         spin = self.config.tables.earth.rotation_period_h
         return Corrections(

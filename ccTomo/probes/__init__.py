@@ -1,0 +1,1 @@
+"""Methods for one station, and for one or two arrays."""

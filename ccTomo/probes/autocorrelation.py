@@ -1,0 +1,164 @@
+"""Reflections under one station, from the autocorrelation of P coda (Phạm and Tkalčić 2017)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ccTomo.base.arrays import ComplexArray, FloatArray
+from ccTomo.rays.layered import RADIAL, UPWARD, layered_response
+from ccTomo.waveforms.conditioning import inverse_running_mean
+from ccTomo.waveforms.peaks import highest_peak, taper
+from ccTomo.waveforms.resampling import band_pass
+
+_SAMPLES_PER_PERIOD = 20
+_BOOTSTRAPS = 200
+# Used for the S move-out, before the ratio has been measured; the error is of second order.
+_TYPICAL_VP_VS = 1.8
+_VP_VS_RANGE = (1.5, 2.4)
+
+
+@dataclass(frozen=True)
+class Coda:
+    """One component of one P coda. `slowness_s_km` is 0 where it is not known."""
+
+    samples: FloatArray
+    step_s: float
+    slowness_s_km: float
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The processing. A `phase_weight` of 0 stacks linearly."""
+
+    band_hz: tuple[float, float]
+    whitening_hz: float
+    vp_km_s: float
+    phase_weight: float
+    search_s: tuple[float, float]
+
+    @property
+    def lag_s(self) -> FloatArray:
+        """Vertical two-way times, far enough for the slowest S reflection."""
+        return np.arange(
+            0, 1.1 * _VP_VS_RANGE[1] * self.search_s[1], 1 / (_SAMPLES_PER_PERIOD * self.band_hz[1])
+        )
+
+
+@dataclass(frozen=True)
+class Reflection:
+    """One component's autocorrelograms, their stack, and its reflection time with bootstraps."""
+
+    rows: FloatArray
+    stack: FloatArray
+    time_s: float
+    trials_s: FloatArray
+
+
+def autocorrelogram(coda: Coda, recipe: Recipe, speed_km_s: float) -> FloatArray:
+    """Return the whitened, tapered, filtered autocorrelation, stretched to vertical incidence."""
+    count = len(coda.samples)
+    time = np.linspace(-1, 1, count)
+    level = coda.samples - np.polyval(np.polyfit(time, coda.samples.astype(float), 1), time)
+    length = 2 * fft.next_fast_len(count)
+    amplitude = np.abs(fft.rfft(level * taper(count, 0.05), length))[None]
+    frequency = fft.rfftfreq(length, coda.step_s)
+    if recipe.whitening_hz:
+        half = round(recipe.whitening_hz / frequency[1] / 2)
+        amplitude *= inverse_running_mean(amplitude, np.ones(amplitude.shape, dtype=bool), half)
+    one_sided = fft.irfft(amplitude[0] ** 2, length)[: length // 2]
+    # The taper removes the peak at zero lag, which would ring through the filter.
+    lag = np.arange(length // 2) * coda.step_s
+    one_sided *= np.sin(np.pi / 2 * (2 * lag * recipe.band_hz[0]).clip(0, 1)) ** 2 / one_sided[0]
+    fine = int(np.ceil(_SAMPLES_PER_PERIOD * recipe.band_hz[1] * coda.step_s))
+    filtered = fine * fft.irfft(
+        fft.rfft(one_sided, length) * band_pass(frequency, recipe.band_hz) ** 2, fine * length
+    )
+    observed = recipe.lag_s * np.sqrt(max(1 - (coda.slowness_s_km * speed_km_s) ** 2, 0))
+    return np.interp(
+        observed,
+        np.arange(fine * length // 2) * coda.step_s / fine,
+        filtered[: fine * length // 2],
+        right=0,
+    )
+
+
+def reflections(
+    vertical: Sequence[Coda], radial: Sequence[Coda], recipe: Recipe
+) -> tuple[Reflection, Reflection | None]:
+    """Return the P reflection from vertical records, and the S reflection if there are radial ones."""
+    p = _reflection(vertical, recipe, recipe.vp_km_s, recipe.search_s, 0)
+    if not radial:
+        return p, None
+    span = (_VP_VS_RANGE[0] * p.time_s, _VP_VS_RANGE[1] * p.time_s)
+    return p, _reflection(radial, recipe, recipe.vp_km_s / _TYPICAL_VP_VS, span, 1)
+
+
+def layer_estimates(
+    p: Reflection, s: Reflection | None, recipe: Recipe, vp_std_km_s: float
+) -> dict[str, float]:
+    """Return the times, the thickness and Vp/Vs, each with its bootstrap error; NaN if unknown."""
+    s_time, s_trials = (s.time_s, s.trials_s) if s else (np.nan, p.trials_s * np.nan)
+    return {
+        "p_reflection_s": p.time_s,
+        "p_reflection_std_s": float(p.trials_s.std()),
+        "s_reflection_s": s_time,
+        "s_reflection_std_s": float(s_trials.std()),
+        "thickness_km": recipe.vp_km_s * p.time_s / 2,
+        "thickness_std_km": float(
+            np.hypot(recipe.vp_km_s * p.trials_s.std(), vp_std_km_s * p.time_s) / 2
+        ),
+        "vp_vs": s_time / p.time_s,
+        "vp_vs_std": float((s_trials / p.trials_s).std()),
+    }
+
+
+def plane_wave_response(
+    layers: FloatArray, half_space: FloatArray, slowness_s_km: float, step_s: float, count: int
+) -> FloatArray:
+    """Return the vertical (up) and radial motion for a P impulse that enters the layers at time 0.
+
+    Layers are rows of thickness (km), P and S speed (km/s) and density (g/cm3), from the top. The
+    half-space is one more such row, whose thickness is ignored.
+    """
+    omega = 2 * np.pi * fft.rfftfreq(count, step_s)
+    model = np.array(layers, dtype=float).reshape(-1, 4), np.array(half_space, dtype=float)
+    response = layered_response(*model, float(slowness_s_km), omega)[:, 0, [UPWARD, RADIAL]]
+    return np.asarray(fft.irfft(model[1][1] * response.conj().T, count))
+
+
+def predicted_stacks(layer: FloatArray, recipe: Recipe, slowness_s_km: float) -> list[FloatArray]:
+    """Return the vertical and radial autocorrelograms of one layer over faster rock."""
+    below = np.array([0, 8.04, 4.48, 3.32] if layer[1] > 5 else [0, 6.0, 3.5, 2.7])
+    step = 1 / (8 * recipe.band_hz[1])
+    count = int(2 * recipe.lag_s[-1] / step)
+    motions = np.roll(
+        plane_wave_response(layer, below, slowness_s_km, step, count), count // 8, axis=1
+    )
+    return [
+        autocorrelogram(Coda(row, step, slowness_s_km), recipe, v)
+        for row, v in zip(motions, layer[1:3], strict=True)
+    ]
+
+
+def _reflection(
+    codas: Sequence[Coda], recipe: Recipe, speed: float, span_s: tuple[float, float], seed: int
+) -> Reflection:
+    rows = np.array([autocorrelogram(coda, recipe, speed) for coda in codas])
+    rows /= np.abs(rows).max(axis=1, keepdims=True).clip(1e-30)
+    count = len(rows)
+    draws = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), _BOOTSTRAPS)
+    shares = np.vstack([np.ones(count), draws]) / count
+    stacks = (shares @ rows) * np.abs(shares @ _phases(rows)) ** recipe.phase_weight
+    inside = (recipe.lag_s >= span_s[0]) & (recipe.lag_s <= span_s[1])
+    # Harder rock below and the free surface above make the echo negative.
+    times = highest_peak(-stacks[:, inside], recipe.lag_s[inside])[0]
+    return Reflection(rows, stacks[0], float(times[0]), times[1:] * (1 if count > 2 else np.nan))
+
+
+def _phases(rows: FloatArray) -> ComplexArray:
+    count = rows.shape[1]
+    return np.asarray(
+        np.exp(1j * np.angle(fft.ifft(fft.rfft(rows, 2 * count), 2 * count)[:, :count]))
+    )

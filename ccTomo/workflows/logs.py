@@ -1,0 +1,52 @@
+"""Telling the user which records were dropped or altered."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from ccTomo.base.errors import InputError
+from ccTomo.io.output import write_csv
+from ccTomo.io.records import Entry, log_columns
+from ccTomo.plots.report import Section
+from ccTomo.workflows.run import Run
+
+Tally = Counter[tuple[str, str]]
+
+
+def tally(actions: Iterable[str], reasons: Iterable[str]) -> Tally:
+    """Count entries by action and by the kind of reason, which ends at its colon."""
+    return Counter(
+        (action, reason.split(":")[0]) for action, reason in zip(actions, reasons, strict=True)
+    )
+
+
+def report_tally(
+    run: Run, counts: Tally, log_file: Path, section: Section, any_usable: bool
+) -> None:
+    """Sum a log up in the report, or refuse to go on if it left nothing."""
+    if not any_usable:
+        causes = (
+            "; ".join(f"{count} {reason}" for (_, reason), count in counts.most_common(3))
+            or "none matches"
+        )
+        raise InputError(
+            f"{run.config.file}: no record is usable ({causes}). Check files, times, windows and stations."
+        )
+    if counts:
+        dropped = sum(count for (action, _), count in counts.items() if action == "dropped")
+        section.headlines.append(
+            f"{dropped:,} dropped and {counts.total() - dropped:,} kept with a remark: see {log_file.name}."
+        )
+        section.table(
+            ["Records", "Action", "Reason"],
+            [(count, *what) for what, count in counts.most_common()],
+        )
+
+
+def report_log(
+    run: Run, log: Sequence[Entry], log_file: Path, section: Section, any_usable: bool
+) -> None:
+    """Write a whole log, and sum it up."""
+    columns = log_columns(log)
+    write_csv(log_file, columns)
+    report_tally(run, tally(columns["action"], columns["reason"]), log_file, section, any_usable)
