@@ -22,7 +22,7 @@ from ccTomo.waveforms.peaks import taper
 from ccTomo.waveforms.resampling import TimeBase
 
 _SAMPLES_PER_BLOCK = 100_000
-_LEAST_COVERAGE = 0.9
+_LEAST_COVERAGE = 0.8
 _WHITENING_SHARE = 0.1
 
 

@@ -86,16 +86,16 @@ def fresnel_rows(
                     w = reach[ring] * lift
                     distance = max(math.sqrt(u * u + v * v + w * w), 1e-9)
                     radius = _mirrored(distance, low, high)
-                    if not radii[0] <= abs(radius) <= radii[-1]:
+                    if not radii[0] <= radius <= radii[-1]:
                         continue
-                    scale = math.copysign(1 / distance, radius)
+                    scale = 1 / distance
                     a, b, c = in_plane(batch, ray, u * scale, v * scale)
                     a, b, c = (
                         a + w * scale * pole[0],
                         b + w * scale * pole[1],
                         c + w * scale * pole[2],
                     )
-                    shell = step_to_shell(radii, shell, abs(radius))
+                    shell = step_to_shell(radii, shell, radius)
                     amount = pieces[piece, column] * rings[ring, 1] / spokes
                     if len(factors):
                         add_harmonics(factors, a, b, c, amount, row, shell * lateral)
@@ -113,9 +113,9 @@ def fresnel_rows(
 
 @compiled
 def _mirrored(radius: float, low: float, high: float) -> float:
-    """Fold a radius back into its region; a negative one has passed through the centre."""
+    """Fold a radius back into its region. Folding volumes keeps weight from piling up inwards."""
     if low <= radius <= high:
         return radius
-    low = low if low > 0 else -high
-    folded = (radius - low) % (2 * (high - low))
-    return low + min(folded, 2 * (high - low) - folded)
+    span = high**3 - low**3
+    folded = (radius**3 - low**3) % (2 * span)
+    return float((low**3 + min(folded, 2 * span - folded)) ** (1 / 3))
