@@ -1,5 +1,6 @@
 """The commands. Heavy imports wait until one runs, so that --help is instant."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -121,4 +122,9 @@ def beam(config: Config) -> None:
 
 def main() -> None:
     """Run the command line."""
-    app(prog_name="cctomo")
+    # Importing makes many objects and no garbage, so collecting it often only costs time.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="cctomo")
+    finally:
+        gc.freeze()

@@ -37,9 +37,9 @@ class Budget:
     min_amplitude: float = 0.1
 
     def __post_init__(self) -> None:
-        self.spelled_legs()
+        self._spelled_legs()
 
-    def spelled_legs(self) -> list[str]:
+    def _spelled_legs(self) -> list[str]:
         """Return the legs in TauP's spelling, after checking the budget."""
         check_count(self.max_legs, MAX_LEGS, "legs in common", "Lower max_legs.")
         if min(self.max_legs, self.max_mixed_legs) < 0 or not 0 <= self.min_amplitude <= 1:
@@ -95,7 +95,7 @@ def families_of(
         return time, size * ((time >= window_s[0]) & (time <= window_s[1] + 200))
 
     found = []
-    legs = budget.spelled_legs()
+    legs = budget._spelled_legs()
     ranges = {leg: exists(Phase((leg,))) for leg in legs}
     own = exists(feature.first) * (exists(feature.second) if feature.second else 1)
     for common in _common_legs([leg for leg in legs if (ranges[leg] * own).any()], budget):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray, IntArray
 from ccTomo.earth import sphere
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.radial import Earth, value_at
 
 THICKNESS, VP, VS, DENSITY = range(4)
 _SAME_STATION_DEG = 0.02
@@ -75,4 +75,4 @@ def radial_crust(earth: Earth) -> Crust:
 def mantle_lid(earth: Earth) -> FloatArray:
     """Return the half-space under the crust, as a layer: the model just below its Moho."""
     columns = (earth.vp_km_s, earth.vs_km_s, earth.density_g_cm3)
-    return np.array([0.0, *(earth.at(column, earth.moho_depth_km) for column in columns)])
+    return np.array([0.0, *(value_at(earth, column, earth.moho_depth_km) for column in columns)])

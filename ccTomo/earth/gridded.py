@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.earth.fields import Field
@@ -25,6 +24,8 @@ class GriddedModel:
 
     def __call__(self, lat: FloatArray, lon: FloatArray, radius_km: FloatArray) -> FloatArray:
         """Return the speed change at points."""
+        from scipy.ndimage import map_coordinates
+
         lon = (lon - self.lon[0]) % 360 + self.lon[0]
         meridians = self.lon
         inside = (lat >= self.lat[0]) & (lat <= self.lat[-1]) & (lon <= self.lon[-1])

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from ccTomo.base.arrays import FloatArray
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.radial import Earth, value_at
 
 _COLUMNS = ("vp_km_s", "vs_km_s", "density_g_cm3", "qp", "qs")
 
@@ -21,8 +21,8 @@ def scaled_shells(earth: Earth, wave: str, radii_km: FloatArray, factors: FloatA
     table = {"depth_km": np.repeat(depths, 2)[1:-1]}
     for name in _COLUMNS:
         ends = [
-            earth.at(getattr(earth, name), depths[:-1]),
-            earth.at(getattr(earth, name), depths[1:], below=False),
+            value_at(earth, getattr(earth, name), depths[:-1]),
+            value_at(earth, getattr(earth, name), depths[1:], below=False),
         ]
         table[name] = (
             np.column_stack(ends) * (factor[:, None] if name == f"v{wave.lower()}_km_s" else 1)

@@ -71,36 +71,38 @@ class Earth:
         index = REGIONS.index(layer)
         return bounds[index + 1], bounds[index]
 
-    def region_rows(self, layer: str) -> slice:
-        """Return the rows of the model that lie in a layer."""
-        top, bottom = (self.radius_km - radius for radius in self.radii_km(layer)[::-1])
-        start = int(np.searchsorted(self.depth_km, top + 1e-7)) - 1
-        return slice(start, int(np.searchsorted(self.depth_km, bottom - 1e-7)) + 1)
-
-    def at(
-        self, column: FloatArray, depth_km: FloatArray | float, below: bool = True
-    ) -> FloatArray:
-        """Return one of the model's columns at depths, just below or above any jump there."""
-        upper = np.searchsorted(self.depth_km, depth_km, side="right" if below else "left") - 1
-        upper = np.clip(upper, 0, len(column) - 2)
-        share = (depth_km - self.depth_km[upper]) / np.diff(self.depth_km)[upper]
-        return np.asarray(column[upper] + share * (column[upper + 1] - column[upper]))
-
     @cached_property
-    def digest(self) -> str:
+    def _digest(self) -> str:
         """A checksum of the model's numbers."""
         columns = (self.depth_km, self.vp_km_s, self.vs_km_s, self.density_g_cm3, self.qp, self.qs)
         bounds = [self.moho_depth_km, self.cmb_radius_km, self.icb_radius_km]
         return hashlib.sha256(np.concatenate([*columns, bounds]).tobytes()).hexdigest()
 
     def __hash__(self) -> int:
-        return hash(self.digest)
+        return hash(self._digest)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Earth) and self.digest == other.digest
+        return isinstance(other, Earth) and self._digest == other._digest
 
     def __repr__(self) -> str:
         return f"Earth('{self.name}', radius {self.radius_km:g} km)"
+
+
+def region_rows(earth: Earth, layer: str) -> slice:
+    """Return the rows of the model that lie in a layer."""
+    top, bottom = (earth.radius_km - radius for radius in earth.radii_km(layer)[::-1])
+    start = int(np.searchsorted(earth.depth_km, top + 1e-7)) - 1
+    return slice(start, int(np.searchsorted(earth.depth_km, bottom - 1e-7)) + 1)
+
+
+def value_at(
+    earth: Earth, column: FloatArray, depth_km: FloatArray | float, below: bool = True
+) -> FloatArray:
+    """Return one of the model's columns at depths, just below or above any jump there."""
+    upper = np.searchsorted(earth.depth_km, depth_km, side="right" if below else "left") - 1
+    upper = np.clip(upper, 0, len(column) - 2)
+    share = (depth_km - earth.depth_km[upper]) / np.diff(earth.depth_km)[upper]
+    return np.asarray(column[upper] + share * (column[upper + 1] - column[upper]))
 
 
 @cache
@@ -198,7 +200,7 @@ def _with_borrowed_q(earth: Earth) -> Earth:
     donor = _shipped(_Q_DONOR)
     qp, qs = np.zeros_like(earth.qp), np.zeros_like(earth.qs)
     for layer in REGIONS:
-        rows, source = earth.region_rows(layer), donor.region_rows(layer)
+        rows, source = region_rows(earth, layer), region_rows(donor, layer)
         depth = earth.depth_km[rows]
         # A nudge sends the two rows of a jump to the donor's two sides of it.
         nudged = depth + np.where(np.diff(depth, prepend=np.nan) == 0, 1e-3, -1e-3)

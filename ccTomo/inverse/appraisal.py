@@ -1,7 +1,7 @@
 """Errors and resolution of a solution: exact for small problems, probed for large ones."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ccTomo.inverse.spectrum import (
     COLUMNS_AT_ONCE,
     EXACT_SIZE,
     Spectrum,
+    random_signs,
     spectrum_of,
     unit_columns,
 )
@@ -37,16 +38,21 @@ class Appraisal:
     prior: Spread
     resolution: FloatArray
     spectrum: Spectrum
-    exact: bool
+    method: str
     trouble: str
 
 
 def appraise(
-    problem: Problem, solution: Solution, many: SparseMatrix, few: FloatArray, probes: int
+    problem: Problem,
+    solution: Solution,
+    many: SparseMatrix,
+    few: FloatArray,
+    method: str,
+    probes: int,
 ) -> Appraisal:
-    """Return the errors of the readings `many @ model` and `few @ model`; 0 probes means exact.
+    """Return the errors of the readings `many @ model` and `few @ model`.
 
-    The error is that of the estimate for a truth drawn from the prior. The noise is never taken
+    `method` is "exact", "probed", or "none", which gives NaN. The error is that of the estimate for a truth drawn from the prior. The noise is never taken
     to be smaller than stated, even if the picks fit better than that.
     """
     size = problem.prior.shape[1]
@@ -75,8 +81,8 @@ def appraise(
         random = np.random.default_rng(0)
         for part in track(parts := chunks(probes, COLUMNS_AT_ONCE), "Probing errors", len(parts)):
             width = part.stop - part.start
-            truth = random.choice([-1.0, 1.0], (size, width))
-            pushed = system.rmatmat(random.choice([-1.0, 1.0], (system.shape[0], width)))
+            truth = random_signs(random, (size, width))
+            pushed = system.rmatmat(random_signs(random, (system.shape[0], width)))
             # The same solve gives the error of a noisy recovery and, from its part that the prior
             # causes, a probe of the resolution matrix.
             from_prior, done = _solve_columns(system, spectrum, weight, truth)
@@ -86,12 +92,15 @@ def appraise(
             resolution[:] += np.sum((problem.prior @ truth) * back, axis=1) / probes
             yield np.hstack([prior * weight**2 * from_prior, noise * from_noise]) / np.sqrt(probes)
 
-    if probes:
+    if method == "none":
+        resolution[:] = np.nan
+        columns = iter([np.full((size, 1), np.nan)])
+    elif method == "probed":
         columns = probed_columns()
     else:
         if (solution.pick_weights < 1).any():
-            spectrum = spectrum_of(system)
-        if spectrum.vectors is None:
+            spectrum = spectrum_of(system, problem.groups)
+        if not spectrum.exact:
             raise InputError(
                 f"exact errors are limited to {EXACT_SIZE} patterns or picks, and this has "
                 f'{size} patterns. Set method = "probed" in [errors].'
@@ -100,14 +109,14 @@ def appraise(
     posterior = _spread(problem.prior, columns, many, few)
     trouble = "The probes did not converge, so the errors are too small." * any(troubles)
     before = _spread(problem.prior, _prior_columns(size, prior), many, few)
-    return Appraisal(posterior, before, resolution, spectrum, not probes, trouble)
+    return Appraisal(posterior, before, resolution, spectrum, method, trouble)
 
 
 def point_spread(
     problem: Problem, solution: Solution, solver: Solver, spike: FloatArray
 ) -> FloatArray:
     """Return the model that the solver recovers from noise-free data of the model `spike`."""
-    test = Problem(problem.kernel, problem.prior, problem.noise, problem.kernel @ spike)
+    test = replace(problem, data_s=problem.kernel @ spike)
     return _solve_again(test, solution, solver, solution.pick_weights, 0 * solution.latent)
 
 
@@ -132,7 +141,7 @@ def _prior_columns(size: int, scale: float) -> Iterator[FloatArray]:
     if size > 2 * EXACT_SIZE:
         random = np.random.default_rng(0)
         for _ in range(8):
-            yield scale * random.choice([-1.0, 1.0], (size, 64)) / np.sqrt(8 * 64)
+            yield scale * random_signs(random, (size, 64)) / np.sqrt(8 * 64)
     else:
         yield from (scale * unit_columns(size, part) for part in chunks(size, 4 * COLUMNS_AT_ONCE))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.earth.fields import speed_percent
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.radial import Earth, value_at
 from ccTomo.inverse.appraisal import Appraisal
 from ccTomo.inverse.model import PATTERN_DEGREE, cell_volumes
 from ccTomo.inverse.readings import COS_SQUARED, Readings
@@ -47,6 +47,8 @@ def block_findings(
                 "mean_std_percent": float(100 * np.sqrt(after[0])),
                 "resolved_volume": float(
                     np.average(~each.unresolved, weights=cell_volumes(each.grid))
+                    if np.isfinite(after[0])
+                    else np.nan
                 ),
                 "std_by_degree_percent": [float(100 * np.sqrt(after[d].mean())) for d in degrees],
                 "prior_by_degree_percent": [
@@ -114,7 +116,7 @@ def inner_core_elasticity(
         return None
     depth = earth.radius_km - earth.icb_radius_km * np.cbrt((np.arange(200) + 0.5) / 200)
     vp, vs, density = (
-        earth.at(c, depth) for c in (earth.vp_km_s, earth.vs_km_s, earth.density_g_cm3)
+        value_at(earth, c, depth) for c in (earth.vp_km_s, earth.vs_km_s, earth.density_g_cm3)
     )
 
     def constants(slowness: FloatArray) -> FloatArray:

@@ -19,7 +19,7 @@ from ccTomo.inverse.appraisal import Appraisal, appraise, jackknife, point_sprea
 from ccTomo.inverse.iteration import Forward, iterate
 from ccTomo.inverse.model import cell_centres
 from ccTomo.inverse.noise import Noise, event_codes, noise_of
-from ccTomo.inverse.priors import prior_operator
+from ccTomo.inverse.priors import pattern_numbers, prior_operator
 from ccTomo.inverse.readings import Readings, readings_of
 from ccTomo.inverse.result import RESOLVED_BELOW, Map, Result
 from ccTomo.inverse.solver import Problem, Solution, Solver, l_curve
@@ -41,6 +41,8 @@ from ccTomo.rays.delays import field_delays
 _TERM_SHARE = 0.3
 # Exact errors are chosen while patterns times kernel entries stays below this.
 _EXACT_WORK = 4e10
+# With a sampled spectrum, probes are chosen while their count times kernel entries is below this.
+_PROBED_WORK = 2e9
 _MOST_JACKKNIFE_GROUPS = 50
 # A residual this many errors and this many seconds from the model is no measurement of its phase.
 _WILD_SIGMAS, _WILD_S = 10, 60
@@ -55,7 +57,7 @@ class Errors:
     `point_spread` lists (lat, lon, radius_km) places at which to recover a spike.
     """
 
-    method: Literal["auto", "exact", "probed"] = "auto"
+    method: Literal["auto", "exact", "probed", "none"] = "auto"
     probes: int = 256
     event_terms: bool | float | None = None
     station_terms: bool | float | None = None
@@ -63,8 +65,11 @@ class Errors:
     point_spread: tuple[tuple[float, float, float], ...] = ()
 
     def __post_init__(self) -> None:
-        if self.method not in ("auto", "exact", "probed") or not 8 <= self.probes <= 100_000:
-            raise InputError('method is "auto", "exact" or "probed", and probes is 8 to 100000.')
+        if (
+            self.method not in ("auto", "exact", "probed", "none")
+            or not 8 <= self.probes <= 100_000
+        ):
+            raise InputError("method is auto, exact, probed or none, and probes is 8 to 100000.")
         if min(self.event_terms or 0, self.station_terms or 0) < 0:
             raise InputError("event_terms and station_terms are true, false or a size in s.")
         if any(abs(lat) > 90 for lat, _, _ in self.point_spread):
@@ -106,7 +111,11 @@ def invert(
         traced, blocks, period_s=traced.picks.period_s if forward.finite_frequency else None
     )
     problem = Problem(
-        kernel.operator, prior, _noise(traced.picks, errors), fit["residual_before_s"]
+        kernel.operator,
+        prior,
+        _noise(traced.picks, errors),
+        fit["residual_before_s"],
+        pattern_numbers(parts),
     )
     iterated = iterate(traced, parts, problem, solver, forward)
     problem, solution = iterated.problem, iterated.solution
@@ -114,13 +123,14 @@ def invert(
     fit |= {"residual_after_s": solution.residual_s, "weight": solution.pick_weights}
 
     readings = readings_of(parts)
-    affordable = solution.spectrum.vectors is not None and (
-        len(solution.spectrum.values) * entry_count(kernel) < _EXACT_WORK
+    method = (
+        errors.method if errors.method != "auto" else _affordable_method(kernel, solution, errors)
     )
-    exact = errors.method == "exact" or (errors.method == "auto" and affordable)
-    appraisal = appraise(
-        problem, solution, readings.many, readings.few, 0 if exact else errors.probes
-    )
+    appraisal = appraise(problem, solution, readings.many, readings.few, method, errors.probes)
+    if method == "none":
+        notes.append(
+            'Errors were not computed. Set method = "probed" in [errors] for them; it takes longer.'
+        )
     maps = _maps(kernel, parts, readings, solution.model, appraisal, start)
     summary = _summary(traced, parts, readings, maps, fit, problem, solution, appraisal)
     if errors.jackknife:
@@ -136,6 +146,15 @@ def invert(
     return Result(
         solution.model, appraisal.resolution, traced.kept, fit, summary, parts, maps, tuple(start)
     )
+
+
+def _affordable_method(
+    kernel: Kernel, solution: Solution, errors: Errors
+) -> Literal["exact", "probed", "none"]:
+    entries = entry_count(kernel)
+    if solution.spectrum.exact:
+        return "exact" if len(solution.spectrum.values) * entries < _EXACT_WORK else "probed"
+    return "probed" if errors.probes * (entries + 100 * kernel.shape[1]) < _PROBED_WORK else "none"
 
 
 def _fit_columns(
@@ -253,9 +272,9 @@ def _summary(
             "weight": solution.weight,
             "noise_scale": solution.noise_scale,
             "prior_scale": solution.prior_scale,
-            "resolved_patterns": appraisal.spectrum.resolved(solution.weight),
+            "resolved_patterns": solution.resolved,
             "lsmr_iterations": solution.iterations,
-            "errors": "exact" if appraisal.exact else "probed",
+            "errors": appraisal.method,
             "shared_terms": problem.noise.terms.shape[1],
         },
         "trade_offs": findings.trade_offs(parts, readings, appraisal),

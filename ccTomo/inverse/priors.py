@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ccTomo.base.arrays import FloatArray, IntArray, Operator, SparseMatrix
@@ -30,6 +30,21 @@ _MOST_ENTRIES = 150_000_000
 def correlation(squared_distance: FloatArray) -> FloatArray:
     """Return the prior correlation at a squared distance, in correlation lengths."""
     return np.asarray(sum(s * np.exp(-squared_distance / (2 * w**2)) for s, w in _GAUSSIANS))
+
+
+def pattern_numbers(parts: Sequence[Part]) -> IntArray:
+    """Return the lateral pattern of each element of z, counted from the broadest.
+
+    Rays couple the depths of one pattern far more than they couple one pattern to another.
+    """
+    numbers = []
+    for part in parts:
+        radial, lateral = (
+            _radial_factor(part.block.basis, part.radial_km),
+            _lateral_factor(part.block.basis, part.lateral_km),
+        )
+        numbers.append(np.tile(np.arange(lateral.shape[1]), radial.shape[1]))
+    return np.concatenate(numbers)
 
 
 def prior_operator(parts: Sequence[Part]) -> Operator:
@@ -66,7 +81,10 @@ def _kronecker_product(
     radial: FloatArray, lateral: SparseMatrix, columns: FloatArray
 ) -> FloatArray:
     def across(slabs: FloatArray) -> FloatArray:
-        return np.stack([lateral @ slab for slab in slabs])
+        side_by_side = slabs.transpose(1, 0, 2).reshape(slabs.shape[1], -1)
+        return np.reshape(lateral @ side_by_side, (-1, len(slabs), slabs.shape[2])).transpose(
+            1, 0, 2
+        )
 
     slabs = columns.reshape(radial.shape[1], lateral.shape[1], -1)
     # The lateral product is the costly one, so it is done on the side with fewer shells.
@@ -98,6 +116,8 @@ def _lateral_factor(basis: Basis, length_km: float) -> SparseMatrix:
 
 def _spectrum(degrees: IntArray, width_rad: float) -> FloatArray:
     """Return the variance of each harmonic, for a Gaussian of chord length (von Mises-Fisher)."""
+    from scipy import special
+
     sharpness = np.clip(width_rad**-2, 1e-30, 1e8)
     return np.asarray(np.sqrt(np.pi / (2 * sharpness)) * special.ive(degrees + 0.5, sharpness))
 
@@ -124,4 +144,6 @@ def _factor(points: FloatArray) -> FloatArray:
         rank += 1
     variance, rotation = np.linalg.eigh(rows[:rank] @ rows[:rank].T)
     negligible = np.cumsum(variance) < _TOLERANCE * len(points) / 2
-    return np.asarray(rows[:rank].T @ rotation[:, ~negligible | (rank == len(points) <= 64)])
+    return np.asarray(
+        rows[:rank].T @ rotation[:, ~negligible | (rank == len(points) <= 64)][:, ::-1]
+    )

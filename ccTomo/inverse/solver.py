@@ -3,20 +3,25 @@
 It minimises |W (d - G L z)|² + weight² |z|², with W from the noise and L from the prior.
 """
 
-from dataclasses import dataclass
+import math
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsmr
+from threadpoolctl import threadpool_limits
 
-from ccTomo.base.arrays import FloatArray, Operator
+from ccTomo.base.arrays import FloatArray, IntArray, Operator
 from ccTomo.base.errors import InputError
 from ccTomo.base.progress import track
 from ccTomo.inverse.noise import Noise
-from ccTomo.inverse.spectrum import Spectrum, lanczos, spectrum_of
+from ccTomo.inverse.spectrum import Spectrum, random_signs, spectrum_of
 
 _MOST_PASSES = 60
-_SETTLED = 2e-3
+# Weights have settled when they move by less than this, with a sampled and an exact spectrum.
+_SETTLED = (2e-2, 2e-3)
+_ROUGH_TOLERANCE = 1e-4
 # The stated prior and the stated errors count as this many observations of their own scales.
 _PRIOR_VOTES = 4.0
 _NOISE_VOTES = 1.0
@@ -35,7 +40,7 @@ class Solver:
     weight: float | Literal["auto"] = "auto"
     huber: float = 2.0
     max_iterations: int = 2000
-    tolerance: float = 1e-7
+    tolerance: float = 1e-5
 
     def __post_init__(self) -> None:
         if self.weight != "auto" and not (isinstance(self.weight, int | float) and self.weight > 0):
@@ -46,12 +51,16 @@ class Solver:
 
 @dataclass(frozen=True)
 class Problem:
-    """G, L, the noise, and the residuals d to explain, in s."""
+    """G, L, the noise, and the residuals d to explain, in s.
+
+    `groups` numbers the elements of z so that those of one number are the most strongly coupled.
+    """
 
     kernel: Operator
     prior: Operator
     noise: Noise
     data_s: FloatArray
+    groups: IntArray
 
     def system(self, pick_weights: FloatArray) -> Operator:
         """Return B = W G L."""
@@ -73,54 +82,60 @@ class Solution:
     weight: float
     noise_scale: float
     prior_scale: float
+    resolved: float
     spectrum: Spectrum
     iterations: int
     trouble: str
 
 
-def solve(problem: Problem, solver: Solver, spectrum: Spectrum | None = None) -> Solution:
+def solve(problem: Problem, solver: Solver) -> Solution:
     """Solve, updating the Huber weights and the overall weight until both settle.
 
-    The automatic weight is the one of greatest evidence, by MacKay's fixed-point update. Pass the
-    `spectrum` of a similar problem to save computing it again.
+    The automatic weight is the one of greatest evidence, by MacKay's fixed-point update.
     """
     count = len(problem.data_s)
     pick_weights = np.ones(count)
-    spectrum = spectrum or spectrum_of(problem.system(pick_weights))
+    spectrum = spectrum_of(problem.system(pick_weights), problem.groups)
     weight = 1.0 if solver.weight == "auto" else float(solver.weight)
-    latent = np.zeros(problem.prior.shape[1])
+    latent: FloatArray = np.zeros(problem.prior.shape[1])
     iterations, trouble, previous_step = 0, "", 0.0
+    # While the weights still move, a rough solution is enough.
+    rough = replace(solver, tolerance=max(solver.tolerance, _ROUGH_TOLERANCE))
+    current, checked_at, correction = solver if spectrum.exact else rough, np.inf, 1.0
     for remaining in track(range(_MOST_PASSES - 1, -1, -1), "Solving"):
         latent, steps, converged = damped_solve(
-            problem, pick_weights, weight, spectrum, solver, latent
+            problem, pick_weights, weight, spectrum, current, latent
         )
         iterations += steps
+        if not spectrum.exact and not 0.5 < checked_at / weight < 2:
+            checked_at, correction = weight, _probed_share(problem, weight, spectrum, rough)
         model = problem.prior @ latent
         residual = problem.data_s - problem.kernel @ model
         white = problem.noise.whitening(pick_weights) @ residual
-        resolved = spectrum.resolved(weight)
-        noise_scale = np.sqrt(
+        resolved = correction * spectrum.resolved(weight)
+        noise_scale = math.sqrt(
             (white @ white + _NOISE_VOTES) / (max(count - resolved, 0) + _NOISE_VOTES)
         )
-        prior_scale = np.sqrt((latent @ latent + _PRIOR_VOTES) / (resolved + _PRIOR_VOTES))
-        step = float(np.log(noise_scale / prior_scale / weight)) if solver.weight == "auto" else 0.0
+        prior_scale = math.sqrt((latent @ latent + _PRIOR_VOTES) / (resolved + _PRIOR_VOTES))
+        step = math.log(noise_scale / prior_scale / weight) if solver.weight == "auto" else 0.0
         new_weights = _huber_weights(white[:count] / np.sqrt(pick_weights), solver.huber)
+        settled = (
+            max(abs(step), np.abs(new_weights - pick_weights).max()) < _SETTLED[spectrum.exact]
+        )
         if not converged:
             trouble = (
                 f"LSMR did not converge in {solver.max_iterations} iterations, so the model is "
                 "incomplete. Raise max_iterations in [solver], or smooth more."
             )
+        elif not remaining and not settled:
+            trouble = f"The weights did not converge in {_MOST_PASSES} passes. Set weight to a number, or huber to 0, in [solver]."
+        if trouble or (settled and current is solver):
             break
-        if max(abs(step), np.abs(new_weights - pick_weights).max()) < _SETTLED:
-            break
-        if not remaining:
-            trouble = (
-                f"The weights did not converge in {_MOST_PASSES} passes. Set weight to a number, "
-                "or huber to 0, in [solver]."
-            )
-            break
+        if settled:
+            current = solver
+            continue
         # The update creeps when the data say little, so steps that agree are lengthened.
-        weight *= float(np.exp(step * (2 if 0.5 * previous_step**2 < step * previous_step else 1)))
+        weight *= math.exp(step * (2 if 0.3 * previous_step**2 < step * previous_step else 1))
         pick_weights, previous_step = new_weights, step
     if solver.weight != "auto":
         noise_scale, prior_scale = 1.0, 1 / weight
@@ -130,8 +145,9 @@ def solve(problem: Problem, solver: Solver, spectrum: Spectrum | None = None) ->
         residual,
         pick_weights,
         weight,
-        float(noise_scale),
-        float(prior_scale),
+        noise_scale,
+        prior_scale,
+        resolved,
         spectrum,
         iterations,
         trouble,
@@ -145,8 +161,9 @@ def damped_solve(
     spectrum: Spectrum,
     solver: Solver,
     start: FloatArray,
+    mean: FloatArray | float = 0.0,
 ) -> tuple[FloatArray, int, bool]:
-    """Return z for fixed weights, LSMR's count of iterations, and whether it converged."""
+    """Return z, damped towards `mean`; LSMR's count of iterations; and whether it converged."""
     whitening = problem.noise.whitening(pick_weights)
     system = whitening @ problem.kernel @ problem.prior
     rows, size = system.shape
@@ -159,32 +176,43 @@ def damped_solve(
     def adjoint(both: FloatArray) -> FloatArray:
         return spectrum.power(weight, -0.5, system.rmatvec(both[:rows]) + weight * both[rows:])
 
-    left = np.append(whitening @ problem.data_s - system @ start, -weight * start)
-    change, stop, steps, *_ = lsmr(
-        LinearOperator((rows + size, size), forward, adjoint, dtype=float),
-        left,
-        atol=solver.tolerance,
-        btol=solver.tolerance,
-        conlim=0,
-        maxiter=solver.max_iterations,
-    )
+    left = np.append(whitening @ problem.data_s - system @ start, weight * (mean - start))
+    # Idle BLAS threads spin, and would take the cores from the sparse products.
+    with nullcontext() if spectrum.exact else threadpool_limits(1):
+        change, stop, steps, *_ = lsmr(
+            LinearOperator((rows + size, size), forward, adjoint, dtype=float),
+            left,
+            atol=solver.tolerance,
+            btol=solver.tolerance,
+            conlim=0,
+            maxiter=solver.max_iterations,
+        )
     return start + spectrum.power(weight, -0.5, change), int(steps), stop != 7
 
 
 def l_curve(problem: Problem, solution: Solution, spectrum: Spectrum) -> FloatArray:
-    """Return rows of (weight, rms misfit in sigmas, |z|), around the weight that was used."""
-    system = problem.system(solution.pick_weights)
-    data = problem.noise.whitening(solution.pick_weights) @ problem.data_s
-    gradient = system.rmatvec(data)
-    if spectrum.vectors is None:
-        values, energy = lanczos(system, gradient)
-    else:
-        values, energy = spectrum.values, (spectrum.vectors.T @ gradient) ** 2
-    weights = solution.weight * np.logspace(-2, 3, 51)
-    damping = weights[:, None] ** 2
+    """Return rows of (weight, rms misfit in sigmas, |z|), around the weight that was used.
+
+    It passes through the solution, and away from there is as exact as the spectrum.
+    """
+    white = problem.noise.whitening(solution.pick_weights) @ solution.residual_s
+    values, weights = spectrum.values, solution.weight * np.logspace(-2, 3, 51)
+    energy = ((spectrum.vectors.T @ solution.latent) * (values + solution.weight**2)) ** 2
+    damping = np.append(weights, solution.weight)[:, None] ** 2
     explained = ((values + 2 * damping) / (values + damping) ** 2) @ energy
-    misfit = np.sqrt((data @ data - explained).clip(0) / len(problem.data_s))
-    return np.column_stack([weights, misfit, np.sqrt((values + damping) ** -2.0 @ energy)])
+    misfit = np.sqrt((white @ white + explained[-1] - explained[:-1]).clip(0) / len(problem.data_s))
+    return np.column_stack([weights, misfit, np.sqrt((values + damping[:-1]) ** -2.0 @ energy)])
+
+
+def _probed_share(problem: Problem, weight: float, spectrum: Spectrum, solver: Solver) -> float:
+    """Return the trace of the resolution matrix, by one random probe, over the spectrum's."""
+    probe = random_signs(np.random.default_rng(0), problem.groups.shape)
+    silent = replace(problem, data_s=0 * problem.data_s)
+    # With no data, z keeps just the part of its prior mean that the picks cannot see.
+    unseen = damped_solve(
+        silent, np.ones(len(silent.data_s)), weight, spectrum, solver, 0 * probe, probe
+    )[0]
+    return float(probe @ (probe - unseen)) / max(spectrum.resolved(weight), 1e-30)
 
 
 def _huber_weights(sigmas: FloatArray, threshold: float) -> FloatArray:

@@ -6,46 +6,44 @@ They give the number of patterns that the data resolve at any weight, and the L-
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
-from ccTomo.base.arrays import FloatArray, Operator, chunks
+from ccTomo.base.arrays import FloatArray, IntArray, Operator, SparseMatrix, chunks, groups
 from ccTomo.base.progress import track
 
 # Up to this size the spectrum is exact; beyond it, it is sampled.
 EXACT_SIZE = 5000
 COLUMNS_AT_ONCE = 64
-_LANCZOS_STEPS = 80
-_LANCZOS_PROBES = 3
+_PROBES = 256
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Eigenvalues, how many each stands for, and their vectors as columns if they are exact."""
+    """Eigenvalues, and their vectors as columns. Any other direction has an eigenvalue of 0.
+
+    Unless `exact`, they are those of B'B with the coupling between groups of variables left out.
+    """
 
     values: FloatArray
-    counts: FloatArray
-    vectors: FloatArray | None
+    vectors: SparseMatrix
+    exact: bool
 
     def resolved(self, weight: float) -> float:
         """Return the trace of the resolution matrix."""
-        return float(self.counts @ (self.values / (self.values + weight**2)))
+        return float(np.sum(self.values / (self.values + weight**2)))
 
     def power(self, weight: float, exponent: float, latent: FloatArray) -> FloatArray:
         """Return (B'B + weight²)^exponent times `latent`, or as near as is known."""
         rest = weight ** (2 * exponent)
-        if self.vectors is None:
-            return rest * latent
         gain = (self.values + weight**2) ** exponent - rest
         return np.asarray(rest * latent + self.vectors @ (gain * (self.vectors.T @ latent).T).T)
 
 
-def spectrum_of(system: Operator) -> Spectrum:
-    """Return the spectrum of B'B."""
+def spectrum_of(system: Operator, group: IntArray) -> Spectrum:
+    """Return the spectrum of B'B. Variables of one `group` are those most strongly coupled."""
     rows, size = system.shape
-    if min(rows, size) > EXACT_SIZE or (rows * size > 4e8 and size > EXACT_SIZE):
-        probes = np.random.default_rng(0).choice([-1.0, 1.0], (_LANCZOS_PROBES, size))
-        values, counts = np.concatenate([lanczos(system, probe) for probe in probes], axis=1)
-        return Spectrum(values, counts / _LANCZOS_PROBES, None)
+    if size > EXACT_SIZE and (rows > EXACT_SIZE or rows * size > 2e8):
+        return _within_groups(system, group)
     if rows < size:
         dense = _dense(system.T)
         values, left = linalg.eigh(dense.T @ dense, driver="evd")
@@ -53,7 +51,12 @@ def spectrum_of(system: Operator) -> Spectrum:
         values, vectors = values[keep], dense @ (left[:, keep] / np.sqrt(values[keep]))
     else:
         values, vectors = linalg.eigh(_dense(system.T @ system), driver="evd", overwrite_a=True)
-    return Spectrum(values.clip(0), np.ones(len(values)), vectors)
+    return Spectrum(values.clip(0), vectors, True)
+
+
+def random_signs(random: np.random.Generator, shape: tuple[int, ...]) -> FloatArray:
+    """Return +1 and -1 at random, which probe a matrix with less scatter than Gaussians do."""
+    return np.asarray(2.0 * random.integers(2, size=shape, dtype=np.int8) - 1)
 
 
 def unit_columns(size: int, columns: slice) -> FloatArray:
@@ -61,23 +64,22 @@ def unit_columns(size: int, columns: slice) -> FloatArray:
     return np.eye(size, columns.stop - columns.start, -columns.start)
 
 
-def lanczos(system: Operator, start: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return nodes and weights whose sum of weight f(node) is near start' f(B'B) start."""
-    size = float(np.linalg.norm(start))
-    basis = [start / (size or 1)]
-    diagonal: list[float] = []
-    beside: list[float] = []
-    for _ in track(range(min(_LANCZOS_STEPS, len(start))), "Sampling the spectrum"):
-        vector = system.rmatvec(system.matvec(basis[-1]))
-        diagonal.append(float(vector @ basis[-1]))
-        for _ in range(2):
-            vector = vector - np.array(basis).T @ (np.array(basis) @ vector)
-        beside.append(float(np.linalg.norm(vector)))
-        if beside[-1] <= 1e-12 * max(diagonal):
-            break
-        basis.append(vector / beside[-1])
-    nodes, vectors = linalg.eigh_tridiagonal(diagonal, beside[:-1])
-    return nodes.clip(0), (size * vectors[0]) ** 2
+def _within_groups(system: Operator, group: IntArray) -> Spectrum:
+    """Return the spectrum of the diagonal blocks of B'B, which are sampled with random data."""
+    random, width = np.random.default_rng(0), COLUMNS_AT_ONCE // 2
+    draws = track(range(_PROBES // width), "Sampling the spectrum", _PROBES // width)
+    samples = np.hstack(
+        [system.rmatmat(random_signs(random, (system.shape[0], width))) for _ in draws]
+    )
+    members = [rows[part] for rows in groups(group) for part in chunks(len(rows), _PROBES // 4)]
+    values, vectors = zip(
+        *(np.linalg.eigh(samples[rows] @ samples[rows].T / _PROBES) for rows in members),
+        strict=True,
+    )
+    blocks = sparse.csr_array(sparse.block_diag(vectors, format="csr"))
+    return Spectrum(
+        np.concatenate(values).clip(0), blocks[np.argsort(np.concatenate(members))], False
+    )
 
 
 def _dense(operator: Operator) -> FloatArray:

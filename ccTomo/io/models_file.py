@@ -16,7 +16,7 @@ from ccTomo.earth import sphere
 from ccTomo.earth.crust import Crust
 from ccTomo.earth.fields import Field, boxes
 from ccTomo.earth.gridded import GriddedModel
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.radial import Earth, value_at
 from ccTomo.earth.sites import check_position
 from ccTomo.io import hdf
 from ccTomo.io.tables import read_table
@@ -222,7 +222,9 @@ def _as_percent(
     is_change = bool(re.search("perturb|anomal|change|relative", words)) or name.lower().startswith(
         "d"
     )
-    reference = earth.at(earth.vp_km_s if wave == "P" else earth.vs_km_s, depth)[:, None, None]
+    reference = value_at(earth, earth.vp_km_s if wave == "P" else earth.vs_km_s, depth)[
+        :, None, None
+    ]
     if re.search("%|percent", words):
         percent = values
     elif speed := re.match(r"(k?)m[ ./]?s", units):

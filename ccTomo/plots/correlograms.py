@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import patheffects
 
+from ccTomo.base.arrays import FloatArray
 from ccTomo.constituents.features import FeatureCurve
 from ccTomo.plots.rays import broken_curve
 from ccTomo.plots.style import BLUE, GREEN, GREY, Picture, finish, literal, panels, symmetric_limit
@@ -14,8 +15,21 @@ from ccTomo.waveforms.dissection import Dissection
 from ccTomo.waveforms.resampling import central_period
 
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+_PIXELS = {
+    "origin": "lower",
+    "aspect": "auto",
+    "interpolation": "nearest",
+    "interpolation_stage": "data",
+}
 _SLANT_SPAN_DEG = 16
 _SHOWN_LAG_S = 3600
+
+
+def _image(axes: Any, x: FloatArray, y: FloatArray, values: FloatArray) -> Any:
+    limit = symmetric_limit(values, 99.9)
+    return axes.imshow(
+        values, "PuOr_r", vmin=-limit, vmax=limit, extent=(x[0], x[-1], y[0], y[-1]), **_PIXELS
+    )
 
 
 def _draw(axes: Any, stack: Correlogram) -> None:
@@ -26,16 +40,7 @@ def _draw(axes: Any, stack: Correlogram) -> None:
     image = image / np.where(stack.pairs > 0, 4 * late.mean(axis=1) + 1e-30, np.nan)[:, None]
     half = stack.distance_deg[1] / 2
     extent = (-half, stack.distance_deg[-1] + half, 0, stack.lag_s[shown][-1])
-    axes.imshow(
-        image.T,
-        origin="lower",
-        aspect="auto",
-        extent=extent,
-        cmap="PuOr_r",
-        vmin=-1,
-        vmax=1,
-        interpolation="nearest",
-    )
+    axes.imshow(image.T, "PuOr_r", vmin=-1, vmax=1, extent=extent, **_PIXELS)
     axes.set(
         facecolor=GREY,
         xlim=(0, 180),
@@ -48,7 +53,7 @@ def _draw(axes: Any, stack: Correlogram) -> None:
 def correlogram_picture(stack: Correlogram, curves: Mapping[str, FeatureCurve]) -> Picture:
     """Return the correlogram under its histogram of pairs, bare and with labelled curves."""
     figure, (tops, mains) = panels(
-        2, 2, (5.7, 4.9), height_ratios=[1, 9], sharex=True, sharey="row"
+        2, 2, (5.7, 4.9), (0.07, 0.05, 0.02, 0.01), height_ratios=[1, 9], sharex=True, sharey="row"
     )
     for top, main in zip(tops, mains, strict=True):
         top.fill_between(stack.distance_deg, stack.pairs, step="mid", color=BLUE, lw=0)
@@ -93,9 +98,8 @@ def slant_picture(
     lag = abs(curve.time_s[at]) + np.linspace(-4, 4, 161) * period
     slowness = np.linspace(-8, 8, 81)
     image = slant_stack(stack, (middle - half, middle + half), lag, slowness)
-    figure, ((axes,),) = panels(1, 1, (7, 3.2))
-    limit = symmetric_limit(image, 100)
-    mesh = axes.pcolormesh(lag, slowness, image, cmap="PuOr_r", vmin=-limit, vmax=limit)
+    figure, ((axes,),) = panels(1, 1, (7, 3.2), (0.09, 0.14, 0.05, 0.03))
+    mesh = _image(axes, lag, slowness, image)
     sign = np.sign(curve.time_s[at] * np.sin(np.radians(curve.angle_deg[at])))
     axes.plot(
         abs(curve.time_s[at]), sign * curve.slowness_s_deg[at], "+", color=GREEN, ms=16, mew=2
@@ -113,35 +117,20 @@ def dissection_picture(
     dissection: Dissection, marks: Mapping[str, float], lag_s: float, title: str, name: str
 ) -> Picture:
     """Return a feature against time after the origin, with its constituents marked."""
-    figure, ((axes, total),) = panels(1, 2, (5.7, 3.8), width_ratios=[8, 1], sharey=True)
-    limit = symmetric_limit(dissection.image)
-    mesh = axes.pcolormesh(
-        dissection.time_s,
-        dissection.lag_s,
-        dissection.image.T,
-        cmap="PuOr_r",
-        vmin=-limit,
-        vmax=limit,
+    figure, ((axes, total),) = panels(
+        1, 2, (5.7, 3.8), (0.07, 0.12, 0.07, 0.19), width_ratios=[8, 1], sharey=True
     )
+    mesh = _image(axes, dissection.time_s, dissection.lag_s, dissection.image.T)
     for label, time in marks.items():
         if dissection.time_s[0] <= time <= dissection.time_s[-1]:
-            top = dissection.lag_s[-1]
-            arrow = {"arrowstyle": "->", "color": GREEN}
-            axes.annotate(
-                label,
-                (time, top - 0.1 * np.ptp(dissection.lag_s)),
-                (time, top + 2),
-                arrowprops=arrow,
-                rotation=90,
-                fontsize=7,
-                ha="center",
-                va="bottom",
-            )
+            place = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            axes.plot(time, 1.02, "v", color=GREEN, ms=5, **place)
+            axes.text(time, 1.05, label, rotation=90, fontsize=7, ha="center", va="bottom", **place)
     total.plot(dissection.image.mean(axis=0), dissection.lag_s, color=BLUE)
     for each in (axes, total):
         each.axhline(lag_s, color=GREEN, lw=0.7, ls="--")
     axes.set(xlabel="Time of the earlier wave after the origin (s)", ylabel="Lag (s)")
     total.set(xlabel="Mean", xticks=[0])
-    figure.colorbar(mesh, ax=total, label="Correlation")
+    figure.colorbar(mesh, ax=total, fraction=0.2, label="Correlation")
     caption = "{} through the coda, from {:,} pairs at {:.0f}–{:.0f}°. Arrows mark the strongest constituents."
     return finish(figure, name, caption.format(title, dissection.pairs, *dissection.distance_deg))

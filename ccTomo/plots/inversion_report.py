@@ -84,6 +84,10 @@ def _place(block: dict[str, Any]) -> str:
 def _describe_errors(section: Section, earth: Earth, result: Result, places: Sequence[Any]) -> None:
     summary = result.summary
     section.heading("Errors and resolution")
+    if summary["solver"]["errors"] == "none":
+        section.show(diagnostics.weight_picture(summary | {"blocks": []}))
+        section.show(*models.appraisal_pictures(earth, result._maps, places))
+        return
     section.paragraph(
         f"Errors are one sigma ({summary['solver']['errors']}). They assume that everything not "
         "solved for is as in the reference model and its corrections."

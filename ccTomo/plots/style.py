@@ -25,17 +25,30 @@ class Picture:
 
 
 def panels(
-    rows: int, columns: int, size: tuple[float, float], **options: Any
+    rows: int,
+    columns: int,
+    size: tuple[float, float],
+    margins: tuple[float, ...] | None = None,
+    **options: Any,
 ) -> tuple[Figure, Any]:
-    """Return a figure and a 2-D array of axes, each panel `size` inches."""
-    figure = Figure((size[0] * columns, size[1] * rows + 0.5), dpi=100, layout="constrained")
+    """Return a figure and a 2-D array of axes, each panel `size` inches.
+
+    `margins` (left, bottom, right and top, as shares) replace the automatic layout, which is slow.
+    """
+    figure = Figure(
+        (size[0] * columns, size[1] * rows + 0.5),
+        dpi=100,
+        layout=None if margins else "constrained",
+    )
+    if margins:
+        figure.subplots_adjust(margins[0], margins[1], 1 - margins[2], 1 - margins[3], 0.05, 0.04)
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
 def finish(figure: Figure, name: str, caption: str) -> Picture:
     """Render a figure."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 4})
+    figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 2})
     return Picture(name, caption, buffer.getvalue())
 
 

@@ -8,14 +8,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 
 from ccTomo.base.arrays import FloatArray, chunks, groups, take
 from ccTomo.base.errors import import_extra
 from ccTomo.base.limits import check_memory
 from ccTomo.base.progress import track
 from ccTomo.earth import sphere
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.radial import Earth, value_at
 from ccTomo.rays.bundle import Rays
 from ccTomo.rays.paths import LENGTH, R0, R1, make_tracer, pieces_of
 from ccTomo.rays.phases import SEGMENTS
@@ -42,6 +41,8 @@ def bending_delays(
 
     `slowness_at(lat, lon, radius_km)` is the fractional change from `earth`.
     """
+    from scipy.ndimage import map_coordinates
+
     pykonal, radius = import_pykonal(), earth.icb_radius_km
     half = int(np.ceil(radius / spacing_km)) + 2
     check_memory(200.0 * (2 * half + 1) ** 3, "the eikonal grid", "Raise eikonal_spacing_km.")
@@ -49,7 +50,7 @@ def bending_delays(
     nodes = np.stack(np.meshgrid(axis, axis, axis, indexing="ij"), axis=-1)
     # The top's speed is carried on outside, so that the boundary's steps add no grid error.
     inside = np.linalg.norm(nodes, axis=-1).clip(1e-3, radius - 1e-3)
-    reference = 1 / earth.at(earth.vp_km_s, earth.radius_km - inside)
+    reference = 1 / value_at(earth, earth.vp_km_s, earth.radius_km - inside)
     change = slowness_at(*sphere.lat_lon(nodes.reshape(-1, 3)), inside.ravel()).reshape(
         inside.shape
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray, IntArray
 from ccTomo.base.compiled import compiled
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.radial import Earth, region_rows
 
 # The largest relative gap between a shell's power law and the model's straight line.
 SPEED_TOLERANCE = 1e-5
@@ -108,7 +108,7 @@ def _joined(segments: list[FloatArray]) -> Layers:
 
 
 def _segment_rows(earth: Earth, region: str, wave: str) -> FloatArray:
-    rows = earth.region_rows(region)
+    rows = region_rows(earth, region)
     radius = earth.radius_km - earth.depth_km[rows]
     speed = (earth.vp_km_s if wave == "P" else earth.vs_km_s)[rows]
     quality = np.nan_to_num((earth.qp if wave == "P" else earth.qs)[rows])

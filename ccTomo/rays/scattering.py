@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccTomo.base.arrays import ComplexArray, FloatArray
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.radial import Earth, value_at
 from ccTomo.rays.phases import Phase, leg_passes
 
 # For each segment: its place among the regions from the top, and whether it is a shear wave.
@@ -31,7 +31,7 @@ def medium_at(earth: Earth, radius_km: float, below: bool) -> Medium:
     """Return the material just below or above a radius."""
     depth = earth.radius_km - radius_km + (1e-6 if below else -1e-6)
     vp, vs, density = (
-        float(earth.at(column, depth))
+        float(value_at(earth, column, depth))
         for column in (earth.vp_km_s, earth.vs_km_s, earth.density_g_cm3)
     )
     # Without densities the contrast is taken from the speeds alone.

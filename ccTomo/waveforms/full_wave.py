@@ -7,7 +7,7 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError, import_extra
-from ccTomo.earth.radial import REGIONS, Earth
+from ccTomo.earth.radial import REGIONS, Earth, region_rows
 from ccTomo.earth.sites import Events, Stations
 from ccTomo.waveforms.resampling import TimeBase
 
@@ -31,7 +31,7 @@ def yspec_deck(earth: Earth) -> str:
     ).T
     regions = []
     for layer in REGIONS[::-1]:
-        rows = columns[earth.region_rows(layer)][::-1]
+        rows = columns[region_rows(earth, layer)][::-1]
         knots = [rows[:1]]
         for lower, upper in zip(rows[:-1], rows[1:], strict=True):
             steps = int(np.ceil((lower[0] - upper[0]) / _KNOT_SPACING_KM))

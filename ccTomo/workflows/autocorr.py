@@ -78,7 +78,9 @@ def autocorr(run: Run) -> None:
                     )
                 )
         if not settings.vp_std_km_s:
-            section.notes.append("Errors of thickness take vp_km_s as exact. Give vp_std_km_s to allow for it.")
+            section.notes.append(
+                "Errors of thickness take vp_km_s as exact. Give vp_std_km_s to allow for it."
+            )
         report_log(run, log, stage / "autocorr_records.csv", section, bool(found))
         write_csv(
             stage / "layers.csv",
