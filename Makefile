@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: example test lint benchmarks
 
 example: .venv/.package
-	$(BIN)/cctomo recover inversions/toy-octants/config.toml
+	$(BIN)/cctomo invert inversions/bougainville/config.toml
 
 test: .venv/.tools
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile

@@ -7,7 +7,15 @@ import sys
 
 from benchmarks.timing import BOUGAINVILLE
 
-NAMES = ("start_up", "kernel_rows", "correlate", "real_event", "large_inversion", "adjoint_kernel", "bending")
+NAMES = (
+    "start_up",
+    "kernel_rows",
+    "correlate",
+    "real_event",
+    "large_inversion",
+    "adjoint_kernel",
+    "bending",
+)
 
 print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 for name in NAMES:

@@ -64,7 +64,9 @@ def main() -> None:
     plain = record * len(files) + pair * len(files) * (len(files) + 1) / 2
     print(f"cctomo correlate, whole process: {ours:.2f} s and {memory:.2f} GB")
     print(f"ObsPy and NumPy, scaled from {SUBSET} records: {plain:.0f} s, {plain / ours:.1f} times")
-    print(f"obspy.read alone: {only_reading:.2f} s; ccTomo takes {ours / only_reading:.1f} times that")
+    print(
+        f"obspy.read alone: {only_reading:.2f} s; ccTomo takes {ours / only_reading:.1f} times that"
+    )
 
 
 if __name__ == "__main__":

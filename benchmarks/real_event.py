@@ -7,7 +7,9 @@ from pathlib import Path
 
 from benchmarks.timing import BOUGAINVILLE, best_of, cctomo, process
 
-WAVEFORMS = f"[waveforms]\nfiles = '{BOUGAINVILLE}/sac/*.SAC'\nevents = 'events.csv'\n[[unknowns]]\n"
+WAVEFORMS = (
+    f"[waveforms]\nfiles = '{BOUGAINVILLE}/sac/*.SAC'\nevents = 'events.csv'\n[[unknowns]]\n"
+)
 
 
 def fresh(command: str, folder: Path, events: int) -> tuple[float, float]:
@@ -25,8 +27,16 @@ def decompose() -> None:
     headers = [read_traces(path, True)[0].sac for path in (BOUGAINVILLE / "sac").iterdir()]
     stations = ccTomo.Stations(lat=[h["stla"] for h in headers], lon=[h["stlo"] for h in headers])
     earth, events = ccTomo.Earth.load(), ccTomo.read_events(BOUGAINVILLE / "events.csv")
-    seconds = best_of(lambda: ccTomo.decompose(earth, "I2*", events, stations, window_s=(0, 36_000), max_rows=100_000), 1)
-    print(f"decomposing I2* for {len(stations)} stations and 10 hours: {seconds:.1f} s", file=sys.stderr)
+    seconds = best_of(
+        lambda: ccTomo.decompose(
+            earth, "I2*", events, stations, window_s=(0, 36_000), max_rows=100_000
+        ),
+        1,
+    )
+    print(
+        f"decomposing I2* for {len(stations)} stations and 10 hours: {seconds:.1f} s",
+        file=sys.stderr,
+    )
 
 
 def main() -> None:
@@ -40,7 +50,9 @@ def main() -> None:
             f"correlating 2 events: {few[0]:.1f} s and {few[1]:.2f} GB; 20 events: "
             f"{many[0] / few[0]:.1f} times the time and {many[1] / few[1]:.2f} times the memory"
         )
-    print(f"  in a process of {process(sys.executable, '-m', __spec__.name, 'decompose')[1]:.2f} GB")
+    print(
+        f"  in a process of {process(sys.executable, '-m', __spec__.name, 'decompose')[1]:.2f} GB"
+    )
 
 
 if __name__ == "__main__":

@@ -11,6 +11,8 @@ from obspy.taup import TauPyModel
 import ccTomo
 from ccTomo.earth import sphere
 from ccTomo.inverse.recovery import random_sites
+from ccTomo.io.config import Tables
+from ccTomo.io.config_file import keys_of
 
 ROOT = Path(__file__).resolve().parents[1]
 NO_CORRECTIONS = ccTomo.Corrections(ellipticity=False, dispersion=False, crust=False)
@@ -88,3 +90,9 @@ def write_sites(folder, depths_km, stations):
         for at, depth in enumerate(depths_km)
     ]
     (folder / "events.csv").write_text("\n".join(["event,time,lat,lon,depth_km,magnitude", *rows]))
+
+
+def config_keys(table=Tables, path=""):
+    """Yield (table, key) for every key of the config's schema."""
+    for key, inner in keys_of(table).items():
+        yield from config_keys(inner, f"{path}.{key}".lstrip(".")) if inner else [(path, key)]

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import ccTomo
 from ccTomo.earth import sphere
-from ccTomo.earth.radial import shipped_models
+from ccTomo.earth.radial import shipped_models, value_at
 from tests.helpers import taup
 
 MOON = "0 5 3 2.7\n40 5 3 2.7\nmantle\n40 7.7 4.4 3.3\n1400 8 4.5 3.4\nouter-core\n1400 4 0 5\n1737 4.3 0 5.2\n"
@@ -24,8 +24,8 @@ def test_shipped_models_have_taups_boundaries_and_times(name):
 
 def test_ak135_borrows_q_from_ak135f(ak135):
     assert ak135.q_source == "ak135f"
-    assert ak135.at(ak135.qs, 6000.0) == pytest.approx(85.03)
-    assert ak135.at(ak135.qp, 2892.0) == pytest.approx(57822)
+    assert value_at(ak135, ak135.qs, 6000.0) == pytest.approx(85.03)
+    assert value_at(ak135, ak135.qp, 2892.0) == pytest.approx(57822)
 
 
 def test_geocentric_latitude_is_0_192_degrees_lower_at_45():

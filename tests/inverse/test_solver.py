@@ -29,6 +29,7 @@ def random_problem(rows, columns, noise=1.0, shared=0):
         aslinearoperator(np.eye(columns)),
         Noise(sigma, sparse.csr_array(terms)),
         data,
+        np.arange(columns) // 4,
     )
     return problem, matrix, truth
 
@@ -44,7 +45,7 @@ def test_the_solution_is_the_dense_gaussian_estimate(monkeypatch, rows, columns,
     expected = np.linalg.solve(
         matrix.T @ inverse @ matrix + 9 * np.eye(columns), matrix.T @ inverse @ problem.data_s
     )
-    solution = solve(problem, ccTomo.Solver(weight=3, huber=0))
+    solution = solve(problem, ccTomo.Solver(weight=3, huber=0, tolerance=1e-8))
     assert solution.model == pytest.approx(expected, abs=1e-4)
     residual = problem.data_s - matrix @ expected
     assert l_curve(problem, solution, solution.spectrum)[20] == pytest.approx(
@@ -52,8 +53,9 @@ def test_the_solution_is_the_dense_gaussian_estimate(monkeypatch, rows, columns,
     )
 
 
-@pytest.mark.parametrize("noise", [0.3, 1, 4])
-def test_the_automatic_weight_finds_the_true_noise(noise):
+@pytest.mark.parametrize(("noise", "exact_size"), [(0.3, 5000), (1, 5000), (4, 5000), (4, 10)])
+def test_the_automatic_weight_finds_the_true_noise(monkeypatch, noise, exact_size):
+    monkeypatch.setattr(spectrum, "EXACT_SIZE", exact_size)
     solution = solve(random_problem(3000, 200, noise)[0], ccTomo.Solver(huber=0))
     assert solution.noise_scale == pytest.approx(noise, rel=0.05)
     assert solution.weight == pytest.approx(noise, rel=0.2)
@@ -124,4 +126,5 @@ def test_refining_the_grid_or_changing_the_basis_keeps_the_answer(ak135):
     for other in others:
         assert other.mean() == pytest.approx(fine.mean(), abs=0.03)
         assert other.std() == pytest.approx(fine.std(), rel=0.1)
+        print(np.corrcoef(other, fine)[0, 1])
         assert np.corrcoef(other, fine)[0, 1] > 0.95

@@ -5,6 +5,7 @@ from scipy.io import netcdf_file
 
 import ccTomo
 from ccTomo.earth.fields import total_percent
+from ccTomo.earth.radial import value_at
 from tests.helpers import NO_CORRECTIONS, constituents, rows_of, write_config
 
 
@@ -51,7 +52,7 @@ def write_netcdf4(path, name, units, values):
 
 
 def test_absolute_speeds_in_netcdf4_become_changes_from_the_model(ak135, tmp_path):
-    values = np.ones((4, 2, 3)) * ak135.at(ak135.vp_km_s, np.array([1500.0, 1000]))[:, None]
+    values = np.ones((4, 2, 3)) * value_at(ak135, ak135.vp_km_s, np.array([1500.0, 1000]))[:, None]
     values[3, 1, 0] *= 1.02
     values[1] = -999
     write_netcdf4(tmp_path / "model.nc", "vp", "km.s-1", values)

@@ -5,6 +5,7 @@ from ellipticipy import ellipticity_correction
 import ccTomo
 from ccTomo.earth import sphere
 from ccTomo.earth.crust import Crust
+from ccTomo.earth.radial import value_at
 from ccTomo.kernels.kernel import trace_picks
 from ccTomo.rays.corrections import correction_columns
 from ccTomo.rays.layered import REFLECTED_P, REFLECTED_S, layered_response
@@ -57,7 +58,7 @@ def test_ellipticity_is_ellipticipys(ak135, name, station):
 
 def test_dispersion_is_t_star_over_pi_times_the_log_of_the_period(prem):
     depth = np.arange(0.05, 6371, 0.1)
-    t_star = 4 * np.sum(0.1 / prem.at(prem.vp_km_s, depth) / prem.at(prem.qp, depth))
+    t_star = 4 * np.sum(0.1 / value_at(prem, prem.vp_km_s, depth) / value_at(prem, prem.qp, depth))
     assert corrections(prem, vertical_i2_star())["dispersion"] == pytest.approx(
         t_star / np.pi * np.log(25), rel=0.005
     )

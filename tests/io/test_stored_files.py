@@ -1,0 +1,83 @@
+"""The samples in tests/data are frozen: they must open for ever, and are never made again."""
+
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+
+import ccTomo
+from ccTomo.io.hdf import FORMAT_VERSIONS
+from tests.helpers import ROOT
+
+DATA = ROOT / "tests" / "data"
+READERS = {
+    "picks": ccTomo.read_picks,
+    "result": ccTomo.load_result,
+    "correlogram": ccTomo.read_correlogram,
+}
+
+
+def test_every_version_of_every_format_has_a_sample():
+    assert {path.name for path in DATA.glob("*.h5")} == {
+        f"{kind}-v{n + 1}.h5" for kind, last in FORMAT_VERSIONS.items() for n in range(last)
+    }
+
+
+def test_picks_of_version_1_open_with_their_ray_weights(ak135):
+    picks = ccTomo.read_picks(DATA / "picks-v1.h5")
+    assert (picks.event.tolist(), picks.time_s.tolist(), picks.extra["note"].tolist()) == (
+        ["Río"],
+        [2420.5],
+        ["frozen"],
+    )
+    # It holds I6 at 10 and 20 degrees, weighted 1/4 and 3/4, less I4 at 15 degrees.
+    i6, i4 = (
+        [ccTomo.find_arrivals(ak135, name, d, 100).time_s[0] for d in ds]
+        for name, ds in (("I6", (10, 20)), ("I4", (15,)))
+    )
+    assert ccTomo.build_kernel(ak135, picks, ccTomo.Voxels([0, 6371])).predicted_s == pytest.approx(
+        [i6[0] / 4 + 3 * i6[1] / 4 - i4[0]]
+    )
+
+
+def test_a_result_of_version_1_opens_whole():
+    """Its model was set to known numbers: anisotropic octants, mantle harmonics and a start."""
+    result = ccTomo.load_result(DATA / "result-v1.h5")
+    assert result.velocity_percent(45, 45, 600, zeta_deg=[90, 0]) == pytest.approx(
+        [100 / 0.994 - 100, 100 / 0.984 - 100]
+    )
+    assert result.velocity_percent(90, 0, 5000) == pytest.approx(
+        0.5 + 100 / (1 + 0.01 * np.sqrt(3)) - 100
+    )
+    assert 0 < result.std_percent(45, 45, 600) < 4
+    assert (
+        len(result.fit["residual_after_s"])
+        == result.kept.sum()
+        == result.summary["picks"]["used"]
+        == 20
+    )
+
+
+def test_a_correlogram_of_version_1_opens_whole():
+    stack = ccTomo.read_correlogram(DATA / "correlogram-v1.h5")
+    assert stack.correlogram.tolist() == np.arange(12).reshape(3, 4).tolist()
+    assert (stack.distance_deg.tolist(), stack.pairs.tolist(), stack.period_s) == (
+        [0, 90, 180],
+        [5, 6, 7],
+        (15, 50),
+    )
+
+
+@pytest.mark.parametrize("kind", READERS)
+def test_a_newer_a_cut_and_a_mistaken_file_are_refused(tmp_path, kind):
+    path = shutil.copyfile(DATA / f"{kind}-v1.h5", tmp_path / "file.h5")
+    with pytest.raises(ccTomo.InputError, match=f"this is ccTomo {kind}"):
+        READERS["result" if kind == "picks" else "picks"](path)
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = FORMAT_VERSIONS[kind] + 1
+    with pytest.raises(ccTomo.InputError, match="Upgrade ccTomo"):
+        READERS[kind](path)
+    path.write_bytes(path.read_bytes()[:1500])
+    with pytest.raises(ccTomo.InputError, match="damaged"):
+        READERS[kind](path)
