@@ -72,7 +72,8 @@ def main() -> None:
         for period in (None, PERIOD_S)
     ]
     print(
-        "degree, size of the adjoint kernel (s), and the misfits of the ray and the finite-frequency one"
+        "degree, size of the adjoint kernel (s), and the misfits of the ray and the "
+        "finite-frequency one"
     )
     for degree in range(DEGREE + 1):
         own = slice(degree**2, (degree + 1) ** 2)
@@ -81,7 +82,8 @@ def main() -> None:
 
 def save(delays: np.ndarray) -> None:
     header = (
-        "From yspec-seismo 0.1.0, by `python -m benchmarks.adjoint_kernel --save`: the distance, then\n"
+        "From yspec-seismo 0.1.0, by `python -m benchmarks.adjoint_kernel --save`: the distance, "
+        "then\n"
         "PKIKP's delay in s for each harmonic of slowness to degree 4 in PREM's inner core."
     )
     np.savetxt(SAVED, [[DISTANCE_DEG, *delays]], "%.3f", header=header)

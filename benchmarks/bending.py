@@ -50,7 +50,8 @@ def main() -> None:
         change = 100 * np.linalg.norm(models[1] - models[0]) / np.sqrt(unknowns.shells)
         delays = np.std(straight.time_s - traced.predicted_s)
         print(
-            f"{percent}%: delays {delays:.2f} s rms, bending {np.sqrt(np.mean(bent**2)):.3f} s rms, model changed by {change:.3f} points rms"
+            f"{percent}%: delays {delays:.2f} s rms, bending {np.sqrt(np.mean(bent**2)):.3f} "
+            f"s rms, model changed by {change:.3f} points rms"
         )
 
 

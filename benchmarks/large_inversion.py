@@ -1,4 +1,4 @@
-"""A million picks on 100,000 rays and 51,840 unknowns, and a tenth of the picks, from CSV to report."""
+"""A million picks on 100,000 rays and 51,840 unknowns, from CSV to report, and a tenth."""
 
 import sys
 import tempfile
@@ -68,7 +68,8 @@ def main() -> None:
             summary = ccTomo.load_result(folder + "/out").summary
         times.append(seconds)
         print(
-            f"{count:,} picks on {summary['picks']['rays']:,} rays: {seconds:.0f} s and {memory:.1f} GB, "
+            f"{count:,} picks on {summary['picks']['rays']:,} rays: {seconds:.0f} s and "
+            f"{memory:.1f} GB, "
             f"with errors {summary['solver']['errors']}"
         )
     print(f"ten times the picks take {times[1] / times[0]:.1f} times as long")

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from ccTomo.earth.fields import Field
     from ccTomo.earth.radial import Earth
     from ccTomo.earth.sites import Events, Stations
-    from ccTomo.inverse.inversion import Errors, invert
+    from ccTomo.inverse.error_options import Errors
+    from ccTomo.inverse.inversion import invert
     from ccTomo.inverse.iteration import Forward
     from ccTomo.inverse.recovery import synthetic_picks
     from ccTomo.inverse.result import Result
@@ -51,7 +52,8 @@ _HOMES = {
     "earth.fields": "Field",
     "earth.radial": "Earth",
     "earth.sites": "Events Stations",
-    "inverse.inversion": "Errors invert",
+    "inverse.error_options": "Errors",
+    "inverse.inversion": "invert",
     "inverse.iteration": "Forward",
     "inverse.recovery": "synthetic_picks",
     "inverse.result": "Result",

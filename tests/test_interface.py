@@ -53,7 +53,10 @@ def test_the_public_interface_is_the_pinned_one():
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys; from ccTomo.cli.app import app; app(['--help'], standalone_mode=False); print({'numpy', 'pydantic'} & set(sys.modules))"
+    code = (
+        "import sys; from ccTomo.cli.app import app; app(['--help'], standalone_mode=False); "
+        "print({'numpy', 'pydantic'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
 
 

@@ -50,7 +50,7 @@ def same_length(columns: dict[str, AnyArray]) -> dict[str, AnyArray]:
     }
 
 
-def require(valid: BoolArray, values: AnyArray, problem: str) -> None:
+def require(valid: BoolArray | np.bool_, values: AnyArray, problem: str) -> None:
     """Raise for the first row that is not valid; `{}` in `problem` stands for its value."""
     if not valid.all():
         row = int(np.argmin(valid))

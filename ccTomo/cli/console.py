@@ -83,7 +83,7 @@ def run_workflow(
 
 
 def _say(text: str, **style: Any) -> None:
-    """Print a line that holds users' names: no control codes, and nothing a terminal cannot show."""
+    """Print a line that holds users' names: no control codes, nothing unprintable."""
     encoding = sys.stdout.encoding or "utf-8"
     shown = "".join(letter if letter.isprintable() else " " for letter in text)
     typer.secho(shown.encode(encoding, "replace").decode(encoding), **style)

@@ -145,7 +145,7 @@ def slowness_mismatch(first: CodaArrivals, second: CodaArrivals, rows: IntArray)
     one, two = first.takeoff[rows[:, 0]], second.takeoff[rows[:, 1]]
     by_size = np.abs(np.linalg.norm(one, axis=1) - np.linalg.norm(two, axis=1))
     on_axis = first.on_axis[rows[:, 0]] | second.on_axis[rows[:, 1]]
-    return np.where(on_axis, by_size, np.linalg.norm(one - two, axis=1))
+    return np.asarray(np.where(on_axis, by_size, np.linalg.norm(one - two, axis=1)))
 
 
 def list_constituents(

@@ -41,7 +41,7 @@ class SourceAverage:
 def source_average(
     earth: Earth, phase1: str, phase2: str, distance_deg: float, period_s: float
 ) -> SourceAverage:
-    """Return the cross-term of two phases at stations `distance_deg` apart, averaged over sources."""
+    """Return two phases' cross-term at stations `distance_deg` apart, averaged over sources."""
     if not (0 <= distance_deg <= 180 and period_s >= 0.1):
         raise InputError("distance_deg is from 0 to 180, and period_s from 0.1.")
     behind = np.arange(_STEP_DEG / 2, 360, _STEP_DEG)
@@ -52,7 +52,8 @@ def source_average(
     source, rows1, rows2 = np.intersect1d(one.index, two.index, return_indices=True)
     if len(source) < 2:
         raise InputError(
-            f"no source sends both {phase1} and {phase2} to stations {distance_deg:g} degrees apart."
+            f"no source sends both {phase1} and {phase2} to stations {distance_deg:g} degrees "
+            "apart."
         )
     delay = two.time_s[rows2] - one.time_s[rows1]
     step, half = period_s / _SAMPLES_PER_PERIOD, 2 * _SAMPLES_PER_PERIOD

@@ -31,4 +31,4 @@ def scaled_shells(earth: Earth, wave: str, radii_km: FloatArray, factors: FloatA
     keep = np.append(
         True, ~np.isclose(rows[1:], rows[:-1], rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
     )
-    return dataclasses.replace(earth, **{name: column[keep] for name, column in table.items()})  # type: ignore[arg-type]
+    return dataclasses.replace(earth, **{name: column[keep] for name, column in table.items()})

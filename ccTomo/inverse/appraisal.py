@@ -52,8 +52,9 @@ def appraise(
 ) -> Appraisal:
     """Return the errors of the readings `many @ model` and `few @ model`.
 
-    `method` is "exact", "probed", or "none", which gives NaN. The error is that of the estimate for a truth drawn from the prior. The noise is never taken
-    to be smaller than stated, even if the picks fit better than that.
+    `method` is "exact", "probed", or "none", which gives NaN. The error is that of the estimate
+    for a truth drawn from the prior. The noise is never taken to be smaller than stated, even if
+    the picks fit better than that.
     """
     size = problem.prior.shape[1]
     system = problem.system(solution.pick_weights)

@@ -122,7 +122,8 @@ def inner_core_elasticity(
     def constants(slowness: FloatArray) -> FloatArray:
         change = dict(zip(rows, slowness, strict=True))
         p, s = vp / (1 + change.get("P", 0)), vs / (1 + change["S"])
-        return np.mean([p, s, density * s**2, (p**2 - 2 * s**2) / (2 * (p**2 - s**2))], axis=1)
+        poisson = (p**2 - 2 * s**2) / (2 * (p**2 - s**2))
+        return np.asarray(np.mean([p, s, density * s**2, poisson], axis=1))
 
     index = list(rows.values())
     best = readings.few[index] @ model
@@ -134,7 +135,7 @@ def inner_core_elasticity(
         / 1e-6
     )
     names = (("vp", "_km_s"), ("vs", "_km_s"), ("shear_modulus", "_gpa"), ("poisson_ratio", ""))
-    found = {}
+    found: dict[str, float] = {}
     for (name, unit), value, std in zip(names, constants(best), spread, strict=True):
         found |= {name + unit: float(value), f"{name}_std{unit}": float(std)}
     return found

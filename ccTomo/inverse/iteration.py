@@ -64,7 +64,8 @@ def iterate(
 ) -> Iterated:
     """Solve the linear problem, and then up to `forward.iterations` - 1 updated ones."""
     problem, solution = linear, solve(linear, solver)
-    change, bending, lost = 100 * float(np.abs(solution.model).max()), np.zeros(1), 0
+    change, lost = 100 * float(np.abs(solution.model).max()), 0
+    bending: FloatArray = np.zeros(1)
     steps = []
     while True:
         steps.append(
@@ -86,9 +87,9 @@ def iterate(
     if len(steps) > 1 and change > max(
         10 * SETTLED_PERCENT, steps[0]["largest_change_percent"] / 10
     ):
-        trouble = (
-            trouble
-            or f"The iterations did not converge: the last still changed the model by {change:.2g}%. Raise iterations in [forward]."
+        trouble = trouble or (
+            "The iterations did not converge: the last still changed the model by "
+            f"{change:.2g}%. Raise iterations in [forward]."
         )
     return Iterated(problem, solution, steps, notes, trouble)
 
@@ -96,7 +97,7 @@ def iterate(
 def _linearised(
     traced: TracedPicks, parts: Sequence[Part], model: FloatArray, forward: Forward
 ) -> tuple[Operator, FloatArray, FloatArray, int]:
-    """Return G, and the offset and bending such that delay = offset + bending + G m near `model`."""
+    """Return G, offset and bending, such that delay = offset + bending + G m near `model`."""
     blocks = tuple(part.block for part in parts)
     radial = _radial_part(parts, model)
     earth, scale = traced.earth, np.ones(len(model))

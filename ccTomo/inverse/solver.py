@@ -94,7 +94,7 @@ def solve(problem: Problem, solver: Solver) -> Solution:
     The automatic weight is the one of greatest evidence, by MacKay's fixed-point update.
     """
     count = len(problem.data_s)
-    pick_weights = np.ones(count)
+    pick_weights: FloatArray = np.ones(count)
     spectrum = spectrum_of(problem.system(pick_weights), problem.groups)
     weight = 1.0 if solver.weight == "auto" else float(solver.weight)
     latent: FloatArray = np.zeros(problem.prior.shape[1])
@@ -128,7 +128,10 @@ def solve(problem: Problem, solver: Solver) -> Solution:
                 "incomplete. Raise max_iterations in [solver], or smooth more."
             )
         elif not remaining and not settled:
-            trouble = f"The weights did not converge in {_MOST_PASSES} passes. Set weight to a number, or huber to 0, in [solver]."
+            trouble = (
+                f"The weights did not converge in {_MOST_PASSES} passes. Set weight to a number, "
+                "or huber to 0, in [solver]."
+            )
         if trouble or (settled and current is solver):
             break
         if settled:

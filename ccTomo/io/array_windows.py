@@ -66,7 +66,7 @@ def array_windows(
     max_kurtosis: float,
     log: list[Entry],
 ) -> Iterator[Window]:
-    """Yield the segments between two times, each with the stations that are whole and quiet in it."""
+    """Yield the segments between two times, with the stations that are whole and quiet."""
     step = TimeBase((0, segment_s), period_s).step_s
     length = round(segment_s / step)
     per_block, total = (

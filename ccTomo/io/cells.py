@@ -15,7 +15,7 @@ _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.ASCII)
 # One mark before exactly three digits may separate thousands or decimals.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPED = re.compile(r"[+-]?\d{1,3}(?:([.,' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([.,' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2\d{4}")
 # Spreadsheets run a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -36,7 +36,7 @@ def unguarded(cells: TextArray) -> TextArray:
 
 
 def uses_decimal_commas(columns: Iterable[TextArray], delimiter: str) -> bool | None:
-    """Return which decimal mark a table shows beyond doubt: True, False, or None if both or none."""
+    """Return whether a table's decimal mark is a comma, or None if it shows both marks or none."""
     marks = {
         mark[1]
         for column in columns
@@ -88,9 +88,8 @@ def _number(cell: str, name: str, decimal_commas: bool | None, small: bool) -> f
             raise InputError(
                 "That could be thousands or decimals. Save it without thousands marks."
             )
-    elif not _EITHER.fullmatch(text) and not text.lstrip("+-").startswith("0"):
-        if grouped := _GROUPED.fullmatch(text):
-            text = text.replace(grouped[1], "")
+    elif (grouped := _GROUPED.fullmatch(text)) and not _EITHER.fullmatch(text):
+        text = text.replace(grouped[1], "")
     text = text.replace(",", ".")
     if not _PLAIN.fullmatch(text) or not math.isfinite(value := float(text.replace("d", "e"))):
         raise InputError("Give a plain number, without a unit.")
@@ -143,7 +142,7 @@ def parse_time(text: str, day_first: bool = False, needs_seconds: bool = False) 
         raise InputError("That is not a date that can be read.") from None
     if moment != again or str(moment.year) not in text:
         raise InputError("A date needs its day, month and four-digit year.")
-    return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+    return float(moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp())
 
 
 def iso_time(seconds: float) -> str:

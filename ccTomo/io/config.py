@@ -11,7 +11,7 @@ from ccTomo.constituents.decomposer import CODA_WINDOW_S, MAX_MISMATCH_S_DEG
 from ccTomo.constituents.families import Budget
 from ccTomo.constituents.features import parse_feature
 from ccTomo.earth.selection import Selection
-from ccTomo.inverse.inversion import Errors
+from ccTomo.inverse.error_options import Errors
 from ccTomo.inverse.iteration import Forward
 from ccTomo.inverse.solver import Solver
 from ccTomo.inverse.unknowns import Layer, Unknowns, Wave
@@ -199,7 +199,7 @@ class AutocorrTable(_Table):
     @model_validator(mode="after")
     def _search_suits_the_band(self) -> Self:
         low, high = self.lags_s
-        if not (0.2 < (high - low) * self.band_hz[1] and high * self.band_hz[1] < 5000):
+        if not ((high - low) * self.band_hz[1] > 0.2 and high * self.band_hz[1] < 5000):
             raise InputError("search_s and band_hz are far out of proportion. Give s and Hz.")
         return self
 

@@ -77,7 +77,8 @@ def _explain(errors: list[Any], raw: dict[str, Any]) -> str:
     error = min(errors, key=lambda each: each["type"] not in unknown)
     table: Any = Tables
     names: list[str] = []
-    where, value, depth = "", raw, 0
+    value: Any = raw
+    where, depth = "", 0
     for step in error["loc"]:
         if isinstance(step, int) and table is not None and isinstance(value, list):
             where, value = f"[[{'.'.join(names)}]] number {step + 1}", value[step]
@@ -105,7 +106,10 @@ def _explain(errors: list[Any], raw: dict[str, Any]) -> str:
     if isinstance(value, dict) and error["type"].startswith("tuple") and table:
         return f"{where} may come several times. Write [[{'.'.join(names)}]], with double brackets."
     choices = [_wanted(each) for each in errors if each["loc"][:depth] == error["loc"][:depth]]
-    return f"{where} is {json.dumps(value, default=str)[:80]}. Give {' or '.join(dict.fromkeys(choices))}."
+    return (
+        f"{where} is {json.dumps(value, default=str)[:80]}. Give "
+        f"{' or '.join(dict.fromkeys(choices))}."
+    )
 
 
 def _wanted(error: Any) -> str:

@@ -18,10 +18,9 @@ def correlogram_into(group: Any, stack: Correlogram) -> None:
 
 def correlogram_from(group: Any) -> Correlogram:
     """Read what `correlogram_into` wrote."""
-    spans: dict[str, Any] = {
-        name: tuple(group.attrs[name].tolist()) for name in ("period_s", "window_s")
-    }
-    return Correlogram(**{name: hdf.read_array(group[name]) for name in _DATASETS} | spans)
+    items: dict[str, Any] = {name: hdf.read_array(group[name]) for name in _DATASETS}
+    items |= {name: tuple(group.attrs[name].tolist()) for name in ("period_s", "window_s")}
+    return Correlogram(**items)
 
 
 def read_correlogram(path: str | Path) -> Correlogram:

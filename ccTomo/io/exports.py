@@ -57,7 +57,9 @@ def write_netcdf(path: Path, result: Result, radius_km: float) -> None:
                 )
                 variable.missing_value = variable._FillValue = _MISSING
                 for at, shell in enumerate(radius):
-                    variable[at] = np.nan_to_num(read(lat[:, None], lon, shell, wave), nan=_MISSING)
+                    variable[at] = np.nan_to_num(
+                        read(lat[:, None], lon, shell, wave), nan=float(_MISSING)
+                    )
 
 
 def write_vtk(path: Path, each: Map) -> None:
@@ -71,10 +73,15 @@ def write_vtk(path: Path, each: Map) -> None:
     sampling = each.grid.sampling(middles[1].ravel(), middles[2].ravel(), middles[0].ravel())
     with path.open("wb") as file:
         file.write(
-            f"# vtk DataFile Version 3.0\nccTomo {each.label}\nBINARY\nDATASET STRUCTURED_GRID\n".encode()
+            (
+                f"# vtk DataFile Version 3.0\nccTomo {each.label}\nBINARY\nDATASET "
+                "STRUCTURED_GRID\n"
+            ).encode()
         )
         file.write(
-            f"DIMENSIONS {len(lon)} {len(lat)} {len(radii)}\nPOINTS {corners.size // 3} float\n".encode()
+            (
+                f"DIMENSIONS {len(lon)} {len(lat)} {len(radii)}\nPOINTS {corners.size // 3} float\n"
+            ).encode()
         )
         file.write(corners.astype(">f4").tobytes())
         file.write(f"\nCELL_DATA {sampling.shape[0]}".encode())

@@ -61,7 +61,7 @@ class DataCentre:
             return list({str(event.resource_id): event for event in both}.values())
 
     def inventory(self, start_s: float, end_s: float, codes: dict[str, str]) -> Any:
-        """Return stations with responses, or None. Too much is asked for by network, then station."""
+        """Return stations with responses, or None. A large request is split by code."""
         query = {"starttime": UTCDateTime(start_s), "endtime": UTCDateTime(end_s)} | codes
 
         def ask(level: str) -> Any:
@@ -117,7 +117,8 @@ class DataCentre:
             )
         except ValueError as error:
             raise InputError(
-                f"'{self.address}' is no data centre ({error}). Give a URL, or a name that ObsPy knows."
+                f"'{self.address}' is no data centre ({error}). Give a URL, or a name that "
+                "ObsPy knows."
             ) from None
         for attempt in range(self.retries + 1):
             time.sleep(min(self.wait_s * 2 ** (attempt - 1), _LONGEST_WAIT_S) if attempt else 0)
@@ -141,7 +142,8 @@ class DataCentre:
             ) as error:
                 cause = _brief(error)
         raise OSError(
-            f"{self.address} failed {self.retries + 1} times, last with: {cause}. The download will resume"
+            f"{self.address} failed {self.retries + 1} times, last with: {cause}. The "
+            "download will resume"
         )
 
 

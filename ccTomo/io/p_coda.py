@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -54,10 +55,9 @@ def ready_windows(
     """Yield every vertical and radial trace as it is, with a slowness if SAC headers give one."""
     for trace in (trace for traces in _channels(files, folder, log) for trace in traces):
         site, slowness = None, 0.0
-        try:
+        # Only layers.csv needs a place.
+        with suppress(InputError):
             site = locator(trace, trace.segment.start_s)
-        except InputError:
-            pass  # Only layers.csv needs a place.
         try:
             component = trace.channel[-1:].upper() or "Z"
             if component not in "ZR":

@@ -29,7 +29,9 @@ from ccTomo.rays.bundle import RayRequests
 _BY_SIDE = {
     "station#": "sta# receiver# stn# kstnm#",
     "lat#": "latitude# stla# station#_lat station#_latitude station_lat# station_latitude#",
-    "lon#": "longitude# long# stlo# station#_lon station#_longitude station_lon# station_longitude#",
+    "lon#": (
+        "longitude# long# stlo# station#_lon station#_longitude station_lon# station_longitude#"
+    ),
     "phase#": "",
     "slowness#": "slowness#_s_deg ray_parameter# rayp#",
     "elevation#_km": "",

@@ -126,7 +126,8 @@ def is_vertical(trace: Trace, site: Site) -> bool:
 
 def channels_in(files: Sequence[Path], folder: Path) -> tuple[list[list[Path]], list[Entry]]:
     """Return the files in groups that share no channel, and the log of unreadable ones."""
-    log, group_of = [], {}
+    log: list[Entry] = []
+    group_of: dict[str, int] = {}
     merged: dict[int, list[Path]] = {}
     for at, path in enumerate(files):
         try:
@@ -250,7 +251,7 @@ def read_channels(
 
 
 def one_per_station(channels: Sequence[Channel], log: list[Entry]) -> list[Channel]:
-    """Keep each station's most complete sensor; of equals, a broadband one at the lowest location."""
+    """Keep each station's most complete sensor; of equals, the first broadband one."""
 
     def demerit(channel: Channel) -> tuple[float, bool, str]:
         code = channel.trace.channel.upper()

@@ -72,7 +72,7 @@ def load_result(path: str | Path) -> Result:
                 Map(**facts, grid=_take_grid(arrays), layers=arrays) for facts, arrays in maps
             ),
             _start=tuple(
-                GriddedModel(**arrays | {"span_km": tuple(arrays["span_km"])}).field(facts["wave"])
+                GriddedModel(span_km=tuple(arrays.pop("span_km")), **arrays).field(facts["wave"])
                 for facts, arrays in start
             ),
         )

@@ -201,7 +201,8 @@ def check_sac_codes(stations: Stations) -> None:
     for name in stations.name.tolist():
         if not name.isascii() or max(map(len, name.rpartition("."))) > 8:
             raise InputError(
-                f"station '{name}' does not fit a SAC header. Use NET.STA with up to 8 plain letters each."
+                f"station '{name}' does not fit a SAC header. Use NET.STA with up to 8 plain "
+                "letters each."
             )
 
 

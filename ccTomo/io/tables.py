@@ -194,7 +194,7 @@ def _column_names(path: Path, header: Row, known: Mapping[str, str]) -> list[str
     exact = {
         known[key(cell)] for cell in cells if key(known.get(key(cell), "#")) == key(cell) != ""
     }
-    names = []
+    names: list[str] = []
     for cell in cells:
         name = known.get(key(cell), cell)
         name = cell if name in exact and key(name) != key(cell) else name

@@ -12,13 +12,21 @@ import numpy as np
 from ccTomo.base.arrays import FloatArray, IntArray
 from ccTomo.base.compiled import compiled
 from ccTomo.kernels.harmonics import add_harmonics
-from ccTomo.kernels.ray_rows import chord, in_plane, step_to_shell, store_row, weigh_by_direction
+from ccTomo.kernels.ray_rows import (
+    chord,
+    in_plane,
+    new_rows,
+    step_to_shell,
+    store_row,
+    weigh_by_direction,
+)
 from ccTomo.kernels.voxels import Bands, band_at, cell_in_band
 from ccTomo.rays.arrivals import TURN
 from ccTomo.rays.crustal import BANDWIDTH
 from ccTomo.rays.paths import FOCUS, Batch, Tracer, new_workspace, trace_pieces
 
-_RINGS, _LONGEST_DETOUR = 16, 2.0
+# Each spoke from the ray samples every fourth ring, and its neighbours take the others.
+_RINGS, _STAGGER, _LONGEST_DETOUR = 64, 4, 2.0
 _GOLDEN_TURN = math.pi * (3 - math.sqrt(5))
 # Below this ray parameter, in s/rad, the ray is on the axis and its zones are round.
 _VERTICAL = 0.5
@@ -53,8 +61,7 @@ def fresnel_rows(
     lateral = len(factors) ** 2 if len(factors) else len(bands.lon) - len(bands.sin_lat) + 1
     row = np.zeros(lateral * (len(radii) - 1))
     touched = np.empty(len(row), dtype=np.int32)
-    values, columns = np.empty(1 << 16), np.empty(1 << 16, dtype=np.int32)
-    starts = np.zeros(len(batch.p) + 1, dtype=np.int64)
+    values, columns, starts = new_rows(len(batch.p))
     nodes, pieces = new_workspace(tracer)
     reach = np.sqrt(2 * rings[:, 0])
     for ray in range(len(batch.p)):
@@ -75,12 +82,14 @@ def fresnel_rows(
             # The first zone's half-widths. Near a caustic they would be endless.
             within = min(math.sqrt(period_s[ray] * within), high - low)
             across = min(math.sqrt(period_s[ray] * across), high - low)
-            spokes = min(max(int(TURN * max(within, across) / spacing_km), 8), 64)
+            spokes = _STAGGER * min(
+                max(int(TURN * max(within, across) / spacing_km / _STAGGER), 3), 16
+            )
             for spoke in range(spokes if pieces[piece, column] > 1e-9 else 0):
                 along = length * ((spoke * 0.6180339887498949 + 0.5 / spokes) % 1 - 0.5)
                 turn = TURN * spoke / spokes + _GOLDEN_TURN * piece
                 side, lift = within * math.cos(turn), across * math.sin(turn)
-                for ring in range(len(rings)):
+                for ring in range(spoke % _STAGGER, len(rings), _STAGGER):
                     u = x + along * dx - reach[ring] * side * dy
                     v = y + along * dy + reach[ring] * side * dx
                     w = reach[ring] * lift
@@ -96,7 +105,7 @@ def fresnel_rows(
                         c + w * scale * pole[2],
                     )
                     shell = step_to_shell(radii, shell, radius)
-                    amount = pieces[piece, column] * rings[ring, 1] / spokes
+                    amount = pieces[piece, column] * rings[ring, 1] * _STAGGER / spokes
                     if len(factors):
                         add_harmonics(factors, a, b, c, amount, row, shell * lateral)
                     else:

@@ -35,8 +35,7 @@ def voxel_rows(
     touched = np.empty(len(row) + 1, dtype=np.int32)
     ends = np.empty(2 * len(bands.sin_lat) + 4 * len(bands.lon) + 16)
     cells = np.empty(len(ends), dtype=np.int64)
-    values, columns = np.empty(1 << 16), np.empty(1 << 16, dtype=np.int32)
-    starts = np.zeros(len(batch.p) + 1, dtype=np.int64)
+    values, columns, starts = new_rows(len(batch.p))
     nodes, pieces = new_workspace(tracer)
     for ray in range(len(batch.p)):
         pieces, count = trace_pieces(tracer, batch, ray, nodes, pieces)
@@ -159,6 +158,12 @@ def step_to_shell(radii: FloatArray, shell: int, radius: float) -> int:
     while shell < len(radii) - 2 and radius > radii[shell + 1]:
         shell += 1
     return shell
+
+
+@compiled
+def new_rows(count: int) -> tuple[FloatArray, IntArray, IntArray]:
+    """Return empty CSR arrays for `store_row`."""
+    return np.empty(1 << 16), np.empty(1 << 16, dtype=np.int32), np.zeros(count + 1, dtype=np.int64)
 
 
 @compiled

@@ -66,7 +66,10 @@ def correlogram_picture(stack: Correlogram, curves: Mapping[str, FeatureCurve]) 
         at = len(lag) // 2
         spot = (float(np.clip(distance[at], 12, 168)), lag[at] + 25)
         mains[1].annotate(name, spot, ha="center", fontsize=9, path_effects=_HALO)
-    caption = "The global correlogram, with each distance on its own scale: orange is positive, and grey has no pairs. Curves are for the radial model."
+    caption = (
+        "The global correlogram, with each distance on its own scale: orange is positive, and "
+        "grey has no pairs. Curves are for the radial model."
+    )
     return finish(figure, "correlogram", caption)
 
 
@@ -132,5 +135,8 @@ def dissection_picture(
     axes.set(xlabel="Time of the earlier wave after the origin (s)", ylabel="Lag (s)")
     total.set(xlabel="Mean", xticks=[0])
     figure.colorbar(mesh, ax=total, fraction=0.2, label="Correlation")
-    caption = "{} through the coda, from {:,} pairs at {:.0f}–{:.0f}°. Arrows mark the strongest constituents."
+    caption = (
+        "{} through the coda, from {:,} pairs at {:.0f}–{:.0f}°. Arrows mark the strongest "
+        "constituents."
+    )
     return finish(figure, name, caption.format(title, dissection.pairs, *dissection.distance_deg))

@@ -43,7 +43,10 @@ def misfit_picture(picks: Picks, fit: dict[str, FloatArray], coasts: bool) -> Pi
             zorder=5,
         )
     sites.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, fontsize=9)
-    caption = "Residuals after corrections, before and after the inversion (the end bars hold any beyond the axis), and the geometry."
+    caption = (
+        "Residuals after corrections, before and after the inversion (the end bars hold any "
+        "beyond the axis), and the geometry."
+    )
     return finish(figure, "misfit", caption)
 
 

@@ -54,8 +54,10 @@ def describe_result(
             ["Correction", *means], [["mean (s)", *(f"{v:+.2f}" for v in means.values())]]
         )
     section.paragraph(
-        f"The data resolve {solver['resolved_patterns']:.1f} independent patterns. The errors of picks "
-        f"were scaled by {solver['noise_scale']:.2f} and the priors by {solver['prior_scale']:.2f}; "
+        f"The data resolve {solver['resolved_patterns']:.1f} independent patterns. The errors of "
+        "picks "
+        f"were scaled by {solver['noise_scale']:.2f} and the priors by "
+        f"{solver['prior_scale']:.2f}; "
         f"{counts['down_weighted']:,} picks were down-weighted as outliers, and "
         f"{solver['shared_terms']:,} event and station terms were allowed for."
     )
@@ -119,7 +121,8 @@ def _describe_errors(section: Section, earth: Earth, result: Result, places: Seq
     )
     if summary["trade_offs"]:
         section.paragraph(
-            "Trade-offs: the correlation of errors between blocks. Near −1, the data cannot tell the two apart."
+            "Trade-offs: the correlation of errors between blocks. Near −1, the data cannot "
+            "tell the two apart."
         )
         rows = [
             [

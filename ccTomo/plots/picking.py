@@ -88,7 +88,7 @@ def picking_picture(
     )
     for axes, x, y in (
         (by_lag, rules.min_correlation, rules.min_lag_control),
-        (by_mixture, *[rules.min_mixture_control] * 2),
+        (by_mixture, rules.min_mixture_control, rules.min_mixture_control),
     ):
         for axis in (axes.yaxis, axes.xaxis)[: 1 + (axes is by_mixture)]:
             axis.set_minor_formatter(NullFormatter())
@@ -137,5 +137,8 @@ def matches_picture(matches: Sequence[Match]) -> Picture:
     return finish(
         figure,
         "features",
-        "Delays of whole features. A second peak near the first's height means a risk of a cycle skip.",
+        (
+            "Delays of whole features. A second peak near the first's height means a risk of a "
+            "cycle skip."
+        ),
     )

@@ -116,7 +116,7 @@ def conversion_picture(
     span_s: tuple[float, float],
     arrival: Arrival,
 ) -> Picture:
-    """Return the horizontal correlations by each method, the motion, and the search for splitting."""
+    """Return the horizontal correlations by each method, the motion, and the splitting."""
     figure, ((waves, motion, search),) = panels(1, 3, (3.8, 3.3), width_ratios=[1.6, 1, 1])
     for row, (method, pair) in enumerate(stacks.items()):
         for curve, colour, label in zip(

@@ -14,7 +14,8 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1d232a; max-width: 1180px; 
 h1 { margin: 2rem 0 0; } h2 { margin-top: 2rem; border-bottom: 1px solid #d5dae0; }
 section + section { border-top: 3px solid #1d232a; margin-top: 3rem; }
 .stamp, figcaption { color: #56616c; font-size: .9rem; }
-.note { background: #fff6e0; border-left: 4px solid #e08214; padding: .4rem .8rem; margin: .5rem 0; }
+.note { background: #fff6e0; border-left: 4px solid #e08214; padding: .4rem .8rem;
+        margin: .5rem 0; }
 .alarm { background: #fde7e9; border-color: #b2182b; font-weight: 600; }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums;
         display: block; overflow-x: auto; }

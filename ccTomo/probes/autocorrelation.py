@@ -76,18 +76,16 @@ def autocorrelogram(coda: Coda, recipe: Recipe, speed_km_s: float) -> FloatArray
         fft.rfft(one_sided, length) * band_pass(frequency, recipe.band_hz) ** 2, fine * length
     )
     observed = recipe.lag_s * np.sqrt(max(1 - (coda.slowness_s_km * speed_km_s) ** 2, 0))
-    return np.interp(
-        observed,
-        np.arange(fine * length // 2) * coda.step_s / fine,
-        filtered[: fine * length // 2],
-        right=0,
+    causal = filtered[: fine * length // 2]
+    return np.asarray(
+        np.interp(observed, np.arange(len(causal)) * coda.step_s / fine, causal, right=0)
     )
 
 
 def reflections(
     vertical: Sequence[Coda], radial: Sequence[Coda], recipe: Recipe
 ) -> tuple[Reflection, Reflection | None]:
-    """Return the P reflection from vertical records, and the S reflection if there are radial ones."""
+    """Return the P reflection from vertical records, and the S reflection from any radial ones."""
     p = _reflection(vertical, recipe, recipe.vp_km_s, recipe.search_s, 0)
     if not radial:
         return p, None

@@ -70,7 +70,7 @@ def strength(spectra: ComplexArray, frequency_hz: FloatArray, span_s: tuple[floa
 def analyse(
     spectra: ComplexArray, frequency_hz: FloatArray, span_s: tuple[float, float]
 ) -> Arrival:
-    """Return the arrival in a span of lags, unsplit by the delay and axis that make it most linear."""
+    """Return the arrival in a span of lags, unsplit so that it is most linear."""
     lag = np.linspace(*span_s, 301)
     motion = at_lags(spectra, frequency_hz, lag)
     fast, split = np.radians(np.arange(180.0)), np.linspace(0, _LONGEST_SPLIT_S, 61)

@@ -10,8 +10,8 @@ from ccTomo.earth.radial import Earth
 from ccTomo.rays.arrivals import onward_arrivals
 
 CANDIDATES = (
-    "P", "PP", "PPP", "PcP", "PcS", "ScP", "PcPPcP", "PKPab", "PKPbc", "PKIKP", "PKiKP", "PKS", "SKP",
-    "PKKP", "PKPPKP", "S", "SS", "ScS", "SKS",
+    "P", "PP", "PPP", "PcP", "PcS", "ScP", "PcPPcP", "PKPab", "PKPbc", "PKIKP", "PKiKP",
+    "PKS", "SKP", "PKKP", "PKPPKP", "S", "SS", "ScS", "SKS",
 )  # fmt: skip
 # What counts as one unit of misfit.
 _SLOWNESS_ERROR_S_DEG, _LAG_ERROR_S = 0.1, 3.0

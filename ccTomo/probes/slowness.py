@@ -71,7 +71,7 @@ def double_beam(
     slowness_s_deg: FloatArray,
     lag_s: FloatArray,
 ) -> FloatArray:
-    """Return `[lag, slowness at first, slowness at second]` of vertical correlations between arrays.
+    """Return `[lag, slowness at first, slowness at second]` of two arrays' vertical correlations.
 
     `headings` holds the unit direction of travel at each array, and a positive lag is later at the
     second. The mean over pairs of stations (Li et al. 2020, eq. 2) is a product of two beams.

@@ -57,7 +57,7 @@ def arrivals_of(
 ) -> Arrivals:
     """Return all arrivals of a parsed phase."""
     depths, codes = np.unique(np.broadcast_to(depth_km, distance_deg.shape), return_inverse=True)
-    found = [np.empty((0, 7))]
+    found: list[FloatArray] = [np.empty((0, 7))]
     for depth, rows in zip(depths, groups(codes), strict=True):
         roots = _roots(phase_curve(earth, phase, float(depth)), distance_deg[rows] * DEGREE)
         roots[:, 0] = rows[roots[:, 0].astype(int)]

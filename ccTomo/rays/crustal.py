@@ -10,7 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ccTomo.base.arrays import BoolArray, FloatArray, IntArray, chunks, distinct_rows, groups
+from ccTomo.base.arrays import (
+    AnyArray,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    chunks,
+    distinct_rows,
+    groups,
+)
 from ccTomo.base.compiled import compiled
 from ccTomo.base.parallel import thread_map
 from ccTomo.earth import sphere
@@ -60,7 +68,8 @@ def contacts_of(earth: Earth, rays: Rays) -> Contacts:
         ]
         shares = phase.arriving_waves
         stops += [
-            (0 * phase.counts, w, (UPWARD, RADIAL)[w], shares[w]) for w in np.flatnonzero(shares)
+            (0 * phase.counts, w, (UPWARD, RADIAL)[w], shares[w])
+            for w in np.flatnonzero(shares).tolist()
         ]
         for to_go, *kind in stops:
             angle = rays.angle_deg[rows] * DEGREE - to_go @ per_pass
@@ -83,7 +92,7 @@ def crust_delays(earth: Earth, rays: Rays, crust: Crust, periods_s: FloatArray) 
     first, same = distinct_rows([column, step, contacts.wave, contacts.outcome, transverse])
     # A conversion has no amplitude, and so no phase, at exactly vertical incidence.
     slowness = step[first].clip(0.2) * _SLOWNESS_STEP_S_DEG / DEGREE / earth.radius_km
-    cases = (
+    cases: tuple[AnyArray, ...] = (
         column[first],
         slowness,
         contacts.wave[first],

@@ -5,7 +5,7 @@ then turned to where it lies along the ray.
 """
 
 import math
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -90,7 +90,7 @@ class Pieces:
 
     def sum_by_ray(self, values: FloatArray) -> FloatArray:
         """Return the sum over each ray of one value per piece."""
-        return np.bincount(self.ray, values, minlength=len(self.rays))
+        return np.bincount(self.ray, values, minlength=len(self.rays)).astype(float)
 
 
 def make_tracer(
@@ -129,8 +129,15 @@ def make_tracer(
 
 def batch_of(rays: Rays) -> Batch:
     """Return rays as compiled loops take them."""
-    columns = (rays.phase, rays.slowness_s_deg / DEGREE, rays.depth_km, rays.source, rays.heading)
-    return Batch(*map(np.ascontiguousarray, (*columns, rays.time_s, rays.angle_deg * DEGREE)))
+    return Batch(
+        np.ascontiguousarray(rays.phase),
+        rays.slowness_s_deg / DEGREE,
+        np.ascontiguousarray(rays.depth_km),
+        np.ascontiguousarray(rays.source),
+        np.ascontiguousarray(rays.heading),
+        np.ascontiguousarray(rays.time_s),
+        rays.angle_deg * DEGREE,
+    )
 
 
 def pieces_of(tracer: Tracer, rays: Rays) -> Pieces:
@@ -141,7 +148,7 @@ def pieces_of(tracer: Tracer, rays: Rays) -> Pieces:
 
 @compiled
 def new_workspace(tracer: Tracer) -> tuple[FloatArray, FloatArray]:
-    """Return scratch space for `trace_pieces`: nodes for each segment and the source, and pieces."""
+    """Return scratch space for `trace_pieces`: nodes for each descent, and pieces."""
     steps = 4 * (tracer.radius_km / tracer.step_km + 1 / tracer.step_rad)
     return np.empty((_SOURCE + 2, len(tracer.shells) + 4 * int(steps), 6)), np.empty(
         (4096, _COLUMNS)
@@ -351,7 +358,7 @@ def _all_pieces(tracer: Tracer, batch: Batch) -> tuple[IntArray, FloatArray]:
 @lru_cache(maxsize=1024)
 def _pass_table(phase: Phase) -> FloatArray:
     """Return a phase's passes in order; those that a group's orders share are merged."""
-    weights: dict[tuple[int, ...], float] = Counter()
+    weights: dict[tuple[int, ...], float] = defaultdict(float)
     if phase.upgoing:
         weights[(SEGMENTS.index(phase.upgoing), False, True, *[0] * len(SEGMENTS))] = 1.0
     for leg, before, weight, _ in phase.placements:

@@ -97,7 +97,7 @@ def phase_curve(earth: Earth, phase: Phase, depth_km: float) -> Curve:
         extra = horizontal * (1 - _APPROACH[::-1])
         extra = extra[extra > low]
         more = np.zeros((len(extra), 3))
-        for segment in np.flatnonzero(phase.counts):
+        for segment in np.flatnonzero(phase.counts).tolist():
             more += phase.counts[segment] * integrate(tables.layers.of(segment), extra, 0.0)
         p, order = np.unique(np.append(p, extra), return_index=True)
         total = np.concatenate([total, more])[order]

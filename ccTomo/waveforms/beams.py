@@ -73,7 +73,7 @@ def form_beams(
     spans: tuple[int, int],
     least: int,
 ) -> Beams:
-    """Return beams of `spans[1]` samples each side, from records whole over `spans[0]` each side."""
+    """Return beams of `spans[1]` samples each side, from records whole over `spans[0]`."""
     base = records.base
     period = central_period(base.period_s)
     members = _members(earth, event, records, phases, period)

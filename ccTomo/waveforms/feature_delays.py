@@ -55,7 +55,8 @@ def check_alike(observed: Correlogram, reference: Correlogram) -> None:
     same_bins = len(observed.pairs) == len(reference.pairs)
     if not (same_bins and np.allclose(observed.period_s, reference.period_s)):
         raise InputError(
-            f"it has period_s = {list(reference.period_s)} and bin_deg = {reference.distance_deg[1]:g}, "
+            f"it has period_s = {list(reference.period_s)} and bin_deg = "
+            f"{reference.distance_deg[1]:g}, "
             "unlike this config. Make it again with the same [correlogram] table."
         )
 

@@ -1,6 +1,7 @@
 """Complete seismograms of a radial model, through yspec-seismo."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def yspec_deck(earth: Earth) -> str:
     for layer in REGIONS[::-1]:
         rows = columns[region_rows(earth, layer)][::-1]
         knots = [rows[:1]]
-        for lower, upper in zip(rows[:-1], rows[1:], strict=True):
+        for lower, upper in pairwise(rows):
             steps = int(np.ceil((lower[0] - upper[0]) / _KNOT_SPACING_KM))
             knots.append(np.linspace(lower, upper, max(steps, 3) + 1)[1:] if steps else upper[None])
         regions.append(np.concatenate(knots) if len(rows) > 1 else rows[:0])

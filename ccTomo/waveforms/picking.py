@@ -80,11 +80,13 @@ class _Windows:
 
     def cut(self, beam: IntArray, shift: IntArray | int, half: int) -> FloatArray:
         start = self.beams.samples.shape[1] // 2 + shift - half
-        return sliding_window_view(self.beams.samples, 2 * half + 1, axis=1)[beam, start]
+        return np.asarray(
+            sliding_window_view(self.beams.samples, 2 * half + 1, axis=1)[beam, start]
+        )
 
     def has_data(self, beam: IntArray, shift: IntArray) -> AnyArray:
         middle = self.beams.samples.shape[1] // 2 + shift
-        return (
+        return np.asarray(
             self.beams.filled[beam, middle - self.half]
             & self.beams.filled[beam, middle + self.half]
         )
@@ -115,7 +117,7 @@ def pick_constituents(
     rules: Rules,
     corrections: Corrections,
 ) -> Picking:
-    """Measure every constituent of some features between every two arrays that match in slowness."""
+    """Measure the constituents of some features between any two arrays that match in slowness."""
     step, period = records.base.step_s, central_period(records.base.period_s)
     per_period = period / step
     lags = (
@@ -156,8 +158,8 @@ def pick_constituents(
     centre = _common_delays(windows, one, two, feature, lags)
     # A delay that the lag's legs cause builds up in the shared legs too, so the windows follow it.
     lag_s = arrival[one] - arrival[two]
-    drift = centre * arrival[two] / np.where(np.abs(lag_s) > period, lag_s, np.inf)
-    drift = np.round(drift.clip(-_MOST_DRIFT * per_period, _MOST_DRIFT * per_period)).astype(int)
+    built_up = centre * arrival[two] / np.where(np.abs(lag_s) > period, lag_s, np.inf)
+    drift = np.round(built_up.clip(-_MOST_DRIFT * per_period, _MOST_DRIFT * per_period)).astype(int)
 
     search = np.linspace(-_SEARCH, _SEARCH, 49) * per_period
     parts = []

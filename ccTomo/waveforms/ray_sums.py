@@ -103,7 +103,7 @@ def ray_seismograms(
 
 
 def add_noise(records: FloatArray, base: TimeBase, ratio: float, seed: Sequence[int]) -> FloatArray:
-    """Return records plus noise in the band, of `ratio` times the median rms of their later half."""
+    """Return records plus band noise, of `ratio` times the median rms of their later half."""
     noise = np.random.default_rng(seed).normal(size=records.shape)
     count = records.shape[1]
     noise = fft.irfft(fft.rfft(noise) * base.band_pass(fft.rfftfreq(count, base.step_s)), count)

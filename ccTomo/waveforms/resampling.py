@@ -103,12 +103,8 @@ def resample(
     if any(segment.step_s > base.period_s[0] / 2 for segment in inside):
         faults[f"sampled too slowly for {base.period_s[0]:g} s"] = None
     for segment in merged([each for each in inside if each.step_s <= base.period_s[0] / 2], faults):
-        values = np.ascontiguousarray(
-            segment.samples,
-            dtype=np.float64
-            if segment.samples.itemsize > 4 or segment.samples.dtype.kind != "f"
-            else np.float32,
-        )
+        single = segment.samples.dtype.str[1:] == "f4"
+        values: FloatArray = np.ascontiguousarray(segment.samples, np.float32 if single else float)
         spans, flat, clipped = _sound_spans(
             values, math.ceil(base.period_s[1] / segment.step_s) + 2
         )

@@ -58,7 +58,8 @@ def autocorr(run: Run) -> None:
             section.headlines.append(_headline(station, numbers))
             if not numbers["p_reflection_std_s"] < 0.25 / np.mean(settings.band_hz):
                 section.notes.append(
-                    f"{station}: the records are too few, or disagree on which trough is the reflection."
+                    f"{station}: the records are too few, or disagree on which trough is the "
+                    "reflection."
                 )
             ratio = np.nan_to_num(numbers["vp_vs"], nan=np.sqrt(3))
             layer = np.array(
@@ -109,7 +110,13 @@ def _windows(run: Run, stage: Path, section: Section, log: list[Entry]) -> Itera
 
 
 def _headline(station: str, numbers: dict[str, float]) -> str:
-    line = "P reflection {p_reflection_s:.2f} ± {p_reflection_std_s:.2f} s, thickness {thickness_km:.3f} ± {thickness_std_km:.3f} km"
+    line = (
+        "P reflection {p_reflection_s:.2f} ± {p_reflection_std_s:.2f} s, thickness "
+        "{thickness_km:.3f} ± {thickness_std_km:.3f} km"
+    )
     if np.isfinite(numbers["vp_vs"]):
-        line += "; S reflection {s_reflection_s:.2f} ± {s_reflection_std_s:.2f} s, Vp/Vs {vp_vs:.2f} ± {vp_vs_std:.2f}"
+        line += (
+            "; S reflection {s_reflection_s:.2f} ± {s_reflection_std_s:.2f} s, Vp/Vs {vp_vs:.2f} "
+            "± {vp_vs_std:.2f}"
+        )
     return f"{station}: {line.format(**numbers)}."

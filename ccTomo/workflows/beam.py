@@ -41,7 +41,7 @@ class _Array:
 
     def __init__(self, region: tuple[float, float, float, float], log: list[Entry]) -> None:
         self._region, self._log = region, log
-        self.centre = np.empty(0)
+        self.centre: FloatArray = np.empty(0)
 
     def part_of(self, window: Window) -> ArraySpectra | None:
         south, north, west, east = self._region
@@ -167,7 +167,8 @@ def _one_array(
     write_csv(stage / "beam.csv", {key: np.array([row[key] for row in rows]) for key in rows[0]})
     found: dict[str, Any] = {"segments": len(rows)}
     section.headlines.append(
-        f"{len(rows)} segments of up to {max(row['stations'] for row in rows)} stations: see beam.csv."
+        f"{len(rows)} segments of up to {max(row['stations'] for row in rows)} stations: see "
+        "beam.csv."
     )
     for at, component in enumerate(
         ("vertical", "radial", "transverse")[: len(settings.components)]
@@ -184,7 +185,8 @@ def _one_array(
             for key in ("slowness_s_deg", "off_great_circle_s_deg")
         }
         section.headlines.append(
-            "From 3 h on, the strongest wave has a median slowness of {slowness_s_deg:.1f} s/deg, of which "
+            "From 3 h on, the strongest wave has a median slowness of {slowness_s_deg:.1f} s/deg, "
+            "of which "
             "{off_great_circle_s_deg:.1f} is across the event's great circle.".format(
                 **found["late_coda"]
             )
@@ -230,7 +232,7 @@ def _conversion(
         else "Its splitting is a null, or is not resolved.",
         *(f"Peak over background, {method}: {value:.1f}." for method, value in strengths.items()),
     ]
-    lag = np.linspace(*(np.mean(span_s) + np.array([-2.5, 2.5]) * np.ptp(span_s)), 1500)
+    lag = np.mean(span_s) + np.linspace(-2.5, 2.5, 1500) * np.ptp(span_s)
     stacks = {
         method: conversions.at_lags(each, frequency_hz, lag)
         for method, each in zip(conversions.METHODS, sums, strict=True)
@@ -265,7 +267,8 @@ def _two_arrays(
     )
     pairs = identify_phases(run.earth, (slowness[0], slowness[1]), distance, peak_s)[:5]
     section.headlines.append(
-        f"Arrays {distance:.1f}° apart see {slowness[0]:.2f} and {slowness[1]:.2f} s/deg at a lag of {peak_s:.1f} s."
+        f"Arrays {distance:.1f}° apart see {slowness[0]:.2f} and {slowness[1]:.2f} s/deg at a "
+        f"lag of {peak_s:.1f} s."
     )
     section.show(probes.double_beam_picture(power, grid, lag, best))
     places = [
@@ -284,10 +287,10 @@ def _two_arrays(
     ]
     if listed:
         section.headlines.append(
-            "Best fit (misfit {misfit:.1f}; under 3 is a fit): {phase1} and {phase2}, from {distance1_deg:.0f}° and "
-            "{distance2_deg:.0f}° away, at latitude {source_lat:.0f} and longitude {source_lon:.0f}.".format(
-                **listed[0]
-            )
+            "Best fit (misfit {misfit:.1f}; under 3 is a fit): {phase1} and {phase2}, from "
+            "{distance1_deg:.0f}° and "
+            "{distance2_deg:.0f}° away, at latitude {source_lat:.0f} and longitude "
+            "{source_lon:.0f}.".format(**listed[0])
         )
         section.table(
             list(listed[0]),

@@ -36,7 +36,8 @@ def decompose(run: Run) -> None:
             )
             if total > len(found.picks):
                 section.notes.append(
-                    f"Only the strongest {len(found.picks):,} of {feature} are listed. Raise max_rows in [decompose] for more."
+                    f"Only the strongest {len(found.picks):,} of {feature} are listed. Raise "
+                    "max_rows in [decompose] for more."
                 )
             rows = [
                 (

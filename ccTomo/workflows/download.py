@@ -72,7 +72,8 @@ def download(run: Run) -> None:
             counts += _waveforms(centre, folder, layout[2], epochs[path], event, window)
         run.summary["download"] = {key: counts[key] for key in ("fetched", "on_disk", "no_data")}
         section.headlines.append(
-            f"{len(events)} events: {counts['fetched']:,} records fetched, {counts['on_disk']:,} on disk "
+            f"{len(events)} events: {counts['fetched']:,} records fetched, {counts['on_disk']:,} "
+            "on disk "
             f"already, and {counts['no_data']:,} with no data."
         )
 

@@ -28,7 +28,8 @@ def timed_events(run: Run) -> Events:
     """Return the config's events, which must have origin times."""
     if np.isnan(run.events.time_s).any():
         raise InputError(
-            f"{run.config.tables.waveforms.events}: the column time is missing. Add the origin times."
+            f"{run.config.tables.waveforms.events}: the column time is missing. Add the "
+            "origin times."
         )
     return run.events
 
@@ -49,7 +50,8 @@ def selected_events(
     )
     if not used.any():
         raise InputError(
-            f"{run.config.file}: [select] leaves no event ({counts}). Loosen it, or add what the events lack."
+            f"{run.config.file}: [select] leaves no event ({counts}). Loosen it, or add what "
+            "the events lack."
         )
     if counts:
         section.headlines.append(
@@ -168,7 +170,8 @@ def _images(
         fresh.append(known is None)
     if not matched:
         raise InputError(
-            f'{run.config.file}: files = "{run.config.tables.waveforms.files}" matches no file. Check the pattern.'
+            f'{run.config.file}: files = "{run.config.tables.waveforms.files}" matches no '
+            "file. Check the pattern."
         )
 
     computed = iter(

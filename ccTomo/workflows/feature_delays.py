@@ -55,16 +55,20 @@ def feature_picks(run: Run, stage: Path, reference_name: str) -> Picks:
         )
         if risk > _RISKY:
             section.notes.append(
-                f"{match.label} is weak: {risk:.0%} of trials skip a cycle or match by chance. Its error allows for that."
+                f"{match.label} is weak: {risk:.0%} of trials skip a cycle or match by "
+                "chance. Its error allows for that."
             )
     for feature, ratio in amplitudes.items():
         section.headlines.append(
-            f"{feature} is {ratio['observed']:.2f} times {_YARDSTICK}, and {ratio['reference']:.2f} times in the "
-            "reference. Less than the reference suggests a lower shear Q; noise raises a weak feature."
+            f"{feature} is {ratio['observed']:.2f} times {_YARDSTICK}, and "
+            f"{ratio['reference']:.2f} times in the "
+            "reference. Less than the reference suggests a lower shear Q; noise raises a weak "
+            "feature."
         )
     if not np.allclose(observed.window_s, reference.window_s):
         section.notes.append(
-            f"The reference is of another coda window, {list(reference.window_s)} s, which may bias delays."
+            f"The reference is of another coda window, {list(reference.window_s)} s, which "
+            "may bias delays."
         )
     section.show(matches_picture(matches))
     delays = [

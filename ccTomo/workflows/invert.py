@@ -112,7 +112,8 @@ def _start_of(run: Run) -> list[Field]:
         return []
     if tables.earth.start == tables.corrections.mantle:
         raise InputError(
-            f"{run.config.file}: start in [earth] and mantle in [corrections] are one model. Keep one."
+            f"{run.config.file}: start in [earth] and mantle in [corrections] are one model. "
+            "Keep one."
         )
     fields = read_model(run.input(tables.earth.start), run.earth)
     if not all(isinstance(field.velocity_percent, GriddedModel) for field in fields):

@@ -30,12 +30,14 @@ def report_tally(
             or "none matches"
         )
         raise InputError(
-            f"{run.config.file}: no record is usable ({causes}). Check files, times, windows and stations."
+            f"{run.config.file}: no record is usable ({causes}). Check files, times, windows "
+            "and stations."
         )
     if counts:
         dropped = sum(count for (action, _), count in counts.items() if action == "dropped")
         section.headlines.append(
-            f"{dropped:,} dropped and {counts.total() - dropped:,} kept with a remark: see {log_file.name}."
+            f"{dropped:,} dropped and {counts.total() - dropped:,} kept with a remark: see "
+            f"{log_file.name}."
         )
         section.table(
             ["Records", "Action", "Reason"],

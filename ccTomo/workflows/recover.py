@@ -81,7 +81,8 @@ def recover(run: Run) -> None:
                     f", correlation {score['correlation']:.3f}" if "correlation" in score else ""
                 )
                 section.headlines.append(
-                    f"{score['method']}, {score['label']}: rms error {score['rms_error_percent']:.3f}, "
+                    f"{score['method']}, {score['label']}: rms error "
+                    f"{score['rms_error_percent']:.3f}, "
                     f"largest {score['max_error_percent']:.3f} points{correlation}."
                 )
         describe_result(section, earth, picks, result, tables.errors.point_spread)

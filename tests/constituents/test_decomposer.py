@@ -37,9 +37,14 @@ def test_late_constituents_vary_less_with_the_source_than_early_ones(ak135):
     """Tkalčić et al. (2020), fig. 6."""
     lat, lon = sphere.site_lat_lon(sphere.even_points(200))
     picks = ccTomo.decompose(
-        ak135, "I2*", ccTomo.Events(lat=lat, lon=lon), ccTomo.Stations(name=["A", "B"], lat=0, lon=[0, 20]),
-        window_s=(4000, 27000), max_mismatch_s_deg=10, budget=ONLY_I,
-    )  # fmt: skip
+        ak135,
+        "I2*",
+        ccTomo.Events(lat=lat, lon=lon),
+        ccTomo.Stations(name=["A", "B"], lat=0, lon=[0, 20]),
+        window_s=(4000, 27000),
+        max_mismatch_s_deg=10,
+        budget=ONLY_I,
+    )
 
     def variation(phase):
         own = picks.select(

@@ -7,9 +7,15 @@ from tests.helpers import taup
 
 @pytest.mark.parametrize(
     ("feature", "first", "second"),
-    [("cS-cP", "PcS", "PcP"), ("cPPcP-cS", "PcPPcP", "PcS"), ("cKS-cP", "PKS", "PcP"), ("cKS-cS", "PKS", "PcS"),
-     ("PKP-ScS", "PKP", "ScS"), ("I2-J", "PKIKPPKIKP", "PKJKP")],
-)  # fmt: skip
+    [
+        ("cS-cP", "PcS", "PcP"),
+        ("cPPcP-cS", "PcPPcP", "PcS"),
+        ("cKS-cP", "PKS", "PcP"),
+        ("cKS-cS", "PKS", "PcS"),
+        ("PKP-ScS", "PKP", "ScS"),
+        ("I2-J", "PKIKPPKIKP", "PKJKP"),
+    ],
+)
 def test_a_curve_is_the_difference_of_two_phases_at_one_ray_parameter(
     ak135, feature, first, second
 ):

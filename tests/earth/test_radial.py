@@ -8,7 +8,10 @@ from ccTomo.earth import sphere
 from ccTomo.earth.radial import shipped_models, value_at
 from tests.helpers import taup
 
-MOON = "0 5 3 2.7\n40 5 3 2.7\nmantle\n40 7.7 4.4 3.3\n1400 8 4.5 3.4\nouter-core\n1400 4 0 5\n1737 4.3 0 5.2\n"
+MOON = (
+    "0 5 3 2.7\n40 5 3 2.7\nmantle\n40 7.7 4.4 3.3\n1400 8 4.5 3.4\nouter-core\n1400 4 0 5\n1737 "
+    "4.3 0 5.2\n"
+)
 
 
 @pytest.mark.parametrize("name", sorted(shipped_models()))

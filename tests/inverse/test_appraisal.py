@@ -137,7 +137,8 @@ def test_anisotropy_is_recovered_beside_a_mantle_checkerboard(ak135):
     )
     (region,) = result.summary["anisotropy"]
     print(
-        f"anisotropy {region['polar_less_equatorial_percent']:.2f} {region['polar_less_equatorial_std_percent']:.2f}"
+        f"anisotropy {region['polar_less_equatorial_percent']:.2f} "
+        f"{region['polar_less_equatorial_std_percent']:.2f}"
     )
     assert region["polar_less_equatorial_percent"] == pytest.approx(3, abs=0.3)
     assert result.velocity_percent(0, 0, 600, zeta_deg=[0, 45, 90]) == pytest.approx(

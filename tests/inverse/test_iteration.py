@@ -58,7 +58,8 @@ def test_iteration_cuts_the_error_of_a_linear_solve(prem, tmp_path):
 def test_bending_in_a_uniform_gradient_has_its_closed_form(tmp_path):
     pytest.importorskip("pykonal")
     (tmp_path / "plain.nd").write_text(
-        "0 11 6 4\n3000 11 6 4\nouter-core\n3000 11 0 10\n5171 11 0 10\ninner-core\n5171 11 3 13\n6371 11 3 13\n"
+        "0 11 6 4\n3000 11 6 4\nouter-core\n3000 11 0 10\n5171 11 0 10\ninner-core\n5171 11 3 "
+        "13\n6371 11 3 13\n"
     )
     earth = ccTomo.Earth.load(tmp_path / "plain.nd")
     gradient = 0.1 / 1200

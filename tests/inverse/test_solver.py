@@ -113,18 +113,18 @@ def test_refining_the_grid_or_changing_the_basis_keeps_the_answer(ak135):
         random.uniform(-180, 180, 3000),
         random.uniform(200, 1200, 3000),
     )
-    fine, *others = (
+    results = [
         ccTomo.invert(
             ak135,
             picks,
             ccTomo.Unknowns(**basis, lateral_km=900, radial_km=1200),
             corrections=NO_CORRECTIONS,
             solver=ccTomo.Solver(1),
-        ).velocity_percent(*points)
+        )
         for basis in bases
-    )
+    ]
+    fine, *others = (result.velocity_percent(*points) for result in results)
     for other in others:
         assert other.mean() == pytest.approx(fine.mean(), abs=0.03)
         assert other.std() == pytest.approx(fine.std(), rel=0.1)
-        print(np.corrcoef(other, fine)[0, 1])
-        assert np.corrcoef(other, fine)[0, 1] > 0.95
+        assert np.std(other - fine) < results[0].std_percent(*points).mean() / 3

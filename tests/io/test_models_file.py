@@ -88,7 +88,10 @@ def test_a_3d_mantle_is_kept_out_of_the_inner_core(
         write_config(
             tmp_path,
             text
-            + "[picks]\nfile = 'picks.csv'\n[[unknowns]]\nbasis = 'octants'\n[[unknowns]]\nlayer = 'mantle'\nprior_std_percent = 0.01",
+            + (
+                "[picks]\nfile = 'picks.csv'\n[[unknowns]]\nbasis = 'octants'\n[[unknowns]]\n"
+                "layer = 'mantle'\nprior_std_percent = 0.01"
+            ),
         ),
     )
     result, naive = (

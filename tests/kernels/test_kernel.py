@@ -24,9 +24,17 @@ multiples = st.sampled_from(["I4", "I7", "I16", "{I5c}", "I4(ScS)", "pI5"])
 
 def pair(event, one, two, phase1, phase2, **columns):
     return ccTomo.Picks(
-        event_lat=event[0], event_lon=event[1], event_depth_km=200, lat1=one[0], lon1=one[1],
-        lat2=two[0], lon2=two[1], phase1=phase1, phase2=phase2, **columns,
-    )  # fmt: skip
+        event_lat=event[0],
+        event_lon=event[1],
+        event_depth_km=200,
+        lat1=one[0],
+        lon1=one[1],
+        lat2=two[0],
+        lon2=two[1],
+        phase1=phase1,
+        phase2=phase2,
+        **columns,
+    )
 
 
 def taup_samples(arrival, source, towards):
@@ -43,9 +51,18 @@ def taup_samples(arrival, source, towards):
 
 @pytest.mark.parametrize(
     ("name", "station", "depth"),
-    [("P", (41, 48), 0), ("ScS", (3, 61), 300), ("PKIKP", (-8, -150), 650), ("PKJKP", (-8, -150), 33), ("sPKIKP", (-8, -150), 200),
-     ("SKKS", (-51, 127), 100), ("PKPPcP", (-20, -160), 10), ("PKIKP" * 6, (63, -47), 135), ("PKIKP" * 22, (-33, 71), 135)],
-)  # fmt: skip
+    [
+        ("P", (41, 48), 0),
+        ("ScS", (3, 61), 300),
+        ("PKIKP", (-8, -150), 650),
+        ("PKJKP", (-8, -150), 33),
+        ("sPKIKP", (-8, -150), 200),
+        ("SKKS", (-51, 127), 100),
+        ("PKPPcP", (-20, -160), 10),
+        ("PKIKP" * 6, (63, -47), 135),
+        ("PKIKP" * 22, (-33, 71), 135),
+    ],
+)
 def test_rows_match_rows_binned_from_taups_paths(ak135, name, station, depth):
     event = (12.3, 17.7)
     distance, source, towards = geometry(event, station)
@@ -199,5 +216,8 @@ def test_a_pick_with_no_ray_is_named_and_left_out(ak135):
 
 
 def test_importing_the_kernel_builder_loads_no_plotting_config_or_file_library():
-    code = "import sys, ccTomo; ccTomo.build_kernel; print({'matplotlib', 'pydantic', 'h5py', 'obspy'} & set(sys.modules))"
+    code = (
+        "import sys, ccTomo; ccTomo.build_kernel; print({'matplotlib', 'pydantic', 'h5py', "
+        "'obspy'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

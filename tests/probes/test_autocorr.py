@@ -9,7 +9,10 @@ from tests.helpers import ray, rows_of, summary_of, taup, write_config
 
 
 def test_the_ice_under_st01_is_as_published(cctomo, shared, tmp_path):
-    config = f"[waveforms]\nfiles = '{shared}/st01-ice/*.SAC'\n[autocorr]\nband_hz = [1, 5]\nwhitening_hz = 0.5\nvp_km_s = 3.9"
+    config = (
+        f"[waveforms]\nfiles = '{shared}/st01-ice/*.SAC'\n[autocorr]\nband_hz = [1, 5]\n"
+        "whitening_hz = 0.5\nvp_km_s = 3.9"
+    )
     cctomo("autocorr", write_config(tmp_path, config))
     found = summary_of(tmp_path / "out")["stations"]["YT.ST01"]
     assert (found["p_reflection_s"], found["s_reflection_s"]) == pytest.approx(
@@ -86,14 +89,18 @@ def test_a_layer_comes_back_from_uncut_three_component_records(
 
 def test_a_measured_layer_replaces_the_crust_under_its_station_alone(cctomo, tmp_path):
     (tmp_path / "layers.csv").write_text(
-        "station,lat,lon,thickness_km,vp_km_s,vs_km_s,density_g_cm3\nICE,0,180,3,3.9,1.95,0.92\nTHICK,0,179,45,6.3,3.6,2.8"
+        "station,lat,lon,thickness_km,vp_km_s,vs_km_s,density_g_cm3\n"
+        "ICE,0,180,3,3.9,1.95,0.92\nTHICK,0,179,45,6.3,3.6,2.8"
     )
     ccTomo.write_picks(tmp_path / "picks.csv", ray("I", [180, 179, 178], time_s=1213))
     cctomo(
         "invert",
         write_config(
             tmp_path,
-            "[picks]\nfile = 'picks.csv'\nperiod_s = 0.2\n[corrections]\nstation_layers = 'layers.csv'\n[[unknowns]]",
+            (
+                "[picks]\nfile = 'picks.csv'\nperiod_s = 0.2\n[corrections]\nstation_layers = "
+                "'layers.csv'\n[[unknowns]]"
+            ),
         ),
     )
     expected = [3 / 3.9 - 3 / 5.8, 45 / 6.3 - 20 / 5.8 - 15 / 6.5 - 10 / 8.04, 0]

@@ -41,7 +41,10 @@ def write_array(folder, places, motion):
             ["station,lat,lon", *(f"XX.S{at},{lat},{lon}" for at, (lat, lon) in enumerate(places))]
         )
     )
-    return f"[waveforms]\nfiles = 'records.mseed'\nstations = 'stations.csv'\n[beam]\nsegment_s = {COUNT}\nperiod_s = [4.5, 10]\n"
+    return (
+        "[waveforms]\nfiles = 'records.mseed'\nstations = 'stations.csv'\n[beam]\nsegment_s = "
+        f"{COUNT}\nperiod_s = [4.5, 10]\n"
+    )
 
 
 def test_two_slownesses_a_distance_and_a_lag_identify_p_and_pkpab():
@@ -91,7 +94,10 @@ def test_the_double_beam_separates_two_slownesses(cctomo, tmp_path):
         late(wave(random), delay) + 2 * np.array([wave(random) for _ in places]) for _ in range(4)
     ]
     config = write_array(tmp_path, places, {"LHZ": motion})
-    more = "region = [-10, 10, 80, 100]\nsecond_region = [-10, 10, 140, 160]\nlag_s = [410, 450]\n[earth]\nmodel = 'iasp91'"
+    more = (
+        "region = [-10, 10, 80, 100]\nsecond_region = [-10, 10, 140, 160]\nlag_s = [410, 450]\n"
+        "[earth]\nmodel = 'iasp91'"
+    )
     cctomo("beam", write_config(tmp_path, config + more))
     found = summary_of(tmp_path / "out")["beam"]
     assert found["slowness_s_deg"] == pytest.approx([4.7, 4.2], abs=0.1)
@@ -120,9 +126,9 @@ def test_pks_after_pkp_is_radial_and_gains_from_selection_and_array_stacking(
         for spectra, signal in zip(motion.values(), signals, strict=True):
             spectra.append(signal + 1.5 * np.array([wave(random) for _ in places]))
     motion["LHZ"][5][7] += late(200 * BAND, np.array(900))
-    config = (
-        write_array(tmp_path, places, motion)
-        + "components = 'ZNE'\nlag_s = [200, 230]\nmax_slowness_s_deg = 5\nslowness_steps = 20\nmin_beam_power = 3"
+    config = write_array(tmp_path, places, motion) + (
+        "components = 'ZNE'\nlag_s = [200, 230]\nmax_slowness_s_deg = 5\nslowness_steps = 20\n"
+        "min_beam_power = 3"
     )
     cctomo("beam", write_config(tmp_path, config))
     found = summary_of(tmp_path / "out")["beam"]["conversion"]
@@ -153,7 +159,10 @@ def test_kurtosis_is_zero_for_gaussian_noise_and_three_for_laplacian():
 
 def test_the_real_late_coda_is_steep_and_near_the_great_circle(cctomo, shared, tmp_path):
     folder = shared / "bougainville-2017"
-    config = f"[waveforms]\nfiles = '{folder}/sac/*.SAC'\nevents = '{folder}/events.csv'\n[beam]\nregion = [25, 50, -125, -65]\nslowness_steps = 20"
+    config = (
+        f"[waveforms]\nfiles = '{folder}/sac/*.SAC'\nevents = '{folder}/events.csv'\n[beam]\n"
+        "region = [25, 50, -125, -65]\nslowness_steps = 20"
+    )
     cctomo("beam", write_config(tmp_path, config))
     found = summary_of(tmp_path / "out")["beam"]
     print(found)

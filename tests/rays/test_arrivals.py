@@ -6,7 +6,10 @@ import ccTomo
 from ccTomo.base.arrays import take
 from tests.helpers import leaves_away, taup
 
-PHASES = "P S PP SS PS SP PPP PcP ScS PcS ScP PKP PKiKP PKIKP PKIIKP PKIJKP SKS SKKS PKKP SKP PKS SKIKS PKIKKIKP pP sP sS pPKIKP sScS ScSScS PKPPKP PKPPcP p s"
+PHASES = (
+    "P S PP SS PS SP PPP PcP ScS PcS ScP PKP PKiKP PKIKP PKIIKP PKIJKP SKS SKKS PKKP SKP PKS "
+    "SKIKS PKIKKIKP pP sP sS pPKIKP sScS ScSScS PKPPKP PKPPcP p s"
+)
 
 
 def assert_same_arrivals(earth, model, name, spelled, distance, depth):
@@ -87,8 +90,14 @@ def test_vertical_time_is_the_closed_form_of_linear_layers(ak135):
 
 
 def test_a_small_planet_with_a_low_velocity_zone_and_no_inner_core_matches_taup(tmp_path):
-    rows = "0 5 3 2.7\n50 5 3 2.7\nmantle\n50 7.8 4.4 3.4\n200 8 4.5 3.4\n200 7.2 4 3.4\n400 7.6 4.2 3.5\n"
-    rows += "1600 9.8 5.3 4\nouter-core\n1600 5 0 6\n3389 5.8 0 6.6\ninner-core\n3389 5.8 3 6.6\n3390 5.8 3 6.6\n"
+    rows = (
+        "0 5 3 2.7\n50 5 3 2.7\nmantle\n50 7.8 4.4 3.4\n200 8 4.5 3.4\n200 7.2 4 3.4\n400 7.6 4.2 "
+        "3.5\n"
+    )
+    rows += (
+        "1600 9.8 5.3 4\nouter-core\n1600 5 0 6\n3389 5.8 0 6.6\ninner-core\n3389 5.8 3 6.6\n3390 "
+        "5.8 3 6.6\n"
+    )
     (tmp_path / "oracle.nd").write_text(rows)
     build_taup_model(str(tmp_path / "oracle.nd"), str(tmp_path), verbose=False)
     (tmp_path / "mars.nd").write_text(rows.split("3389")[0] + "3390 5.8 0 6.6\n")

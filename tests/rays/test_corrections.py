@@ -68,7 +68,8 @@ def test_dispersion_is_t_star_over_pi_times_the_log_of_the_period(prem):
 @pytest.mark.parametrize("period", [8, 15, 25, 50])
 def test_the_crust_of_one_layer_has_its_closed_form(tmp_path, period):
     (tmp_path / "one.nd").write_text(
-        "0 6 3.5 2.7\n30 6 3.5 2.7\nmantle\n30 8 4.5 3.3\n3000 8 4.5 3.3\nouter-core\n3000 8 0 10\n6371 8 0 10\n"
+        "0 6 3.5 2.7\n30 6 3.5 2.7\nmantle\n30 8 4.5 3.3\n3000 8 4.5 3.3\nouter-core\n3000 8 "
+        "0 10\n6371 8 0 10\n"
     )
     earth = ccTomo.Earth.load(tmp_path / "one.nd")
     x = np.linspace(-2.5, 2.5, 400)

@@ -12,20 +12,58 @@ from ccTomo.rays.phases import parse_phase
 @pytest.mark.parametrize(
     ("short", "spelled"),
     [
-        ("I", "PKIKP"), ("I1", "PKIKP"), ("I3", "PKIKP" * 3), ("J", "PKJKP"), ("K", "PKP"), ("c", "PcP"),
-        ("II", "PKIIKP"), ("Kc", "PKPPcP"), ("I2J", "PKIKPPKIKPPKJKP"), ("PKPdf", "PKIKP"),
-        ("SKSdf", "SKIKS"), ("ScS2", "ScSScS"), ("pI2", "pPKIKPPKIKP"), ("I(ScS)2", "PKIKPScSScS"),
+        ("I", "PKIKP"),
+        ("I1", "PKIKP"),
+        ("I3", "PKIKP" * 3),
+        ("J", "PKJKP"),
+        ("K", "PKP"),
+        ("c", "PcP"),
+        ("II", "PKIIKP"),
+        ("Kc", "PKPPcP"),
+        ("I2J", "PKIKPPKIKPPKJKP"),
+        ("PKPdf", "PKIKP"),
+        ("SKSdf", "SKIKS"),
+        ("ScS2", "ScSScS"),
+        ("pI2", "pPKIKPPKIKP"),
+        ("I(ScS)2", "PKIKPScSScS"),
     ],
-)  # fmt: skip
+)
 def test_short_forms_are_taups_phases(short, spelled):
     assert parse_phase(short) == parse_phase(spelled)
 
 
 @pytest.mark.parametrize(
     "name",
-    ["ScScS", "PcPcP", "PKPKP", "PKIKPIKP", "PKIP", "PIP", "PK", "Pc", "cS", "KP", "PKIKIKP", "PiP", "I0", "",
-     "Pdiff", "Pn", "P410P", "PKP2", "KK", "Pab", "Iab", "pkikp", "Pp", "{I2c", "I2*", "I999999999", "X"],
-)  # fmt: skip
+    [
+        "ScScS",
+        "PcPcP",
+        "PKPKP",
+        "PKIKPIKP",
+        "PKIP",
+        "PIP",
+        "PK",
+        "Pc",
+        "cS",
+        "KP",
+        "PKIKIKP",
+        "PiP",
+        "I0",
+        "",
+        "Pdiff",
+        "Pn",
+        "P410P",
+        "PKP2",
+        "KK",
+        "Pab",
+        "Iab",
+        "pkikp",
+        "Pp",
+        "{I2c",
+        "I2*",
+        "I999999999",
+        "X",
+    ],
+)
 def test_a_name_that_is_no_ray_is_refused(name):
     with pytest.raises(ccTomo.InputError):
         parse_phase(name)

@@ -172,7 +172,10 @@ def test_the_top_of_the_inner_core_is_faster_in_the_east(cctomo, shared, tmp_pat
 
 
 def test_real_array_picks_give_a_model_with_its_caveats(cctomo, shared, tmp_path):
-    config = f"[picks]\nfile = '{shared}/bougainville-2017/array_picks.csv'\nperiod_s = 25\n[[unknowns]]\nbasis = 'octants'\n"
+    config = (
+        f"[picks]\nfile = '{shared}/bougainville-2017/array_picks.csv'\nperiod_s = 25\n"
+        "[[unknowns]]\nbasis = 'octants'\n"
+    )
     assert "one earthquake" in cctomo("invert", write_config(tmp_path, config))
     assert abs(summary_of(tmp_path / "out")["blocks"][0]["mean_percent"]) < 0.6
     assert rows_of(tmp_path / "out/residuals.csv")[0]["correlation"] == "0.78"

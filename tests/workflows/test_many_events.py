@@ -52,7 +52,7 @@ def stack(folder, group="/"):
 
 
 def entries(folder):
-    return [path for path in (folder / "out/cache").glob("[!.]*")]
+    return list((folder / "out/cache").glob("[!.]*"))
 
 
 def wait_for(condition, seconds=120):
@@ -118,9 +118,11 @@ def test_a_disk_that_fills_gives_a_message_and_keeps_the_last_stack(cctomo, stud
     write_config(study, CONFIG + "bin_deg = 2")
     before = snapshot(study)
     run = subprocess.run(
-        [sys.executable, "-m", "ccTomo", "correlate", study], capture_output=True, text=True,
+        [sys.executable, "-m", "ccTomo", "correlate", study],
+        capture_output=True,
+        text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000)),
-    )  # fmt: skip
+    )
     assert run.returncode == 1 and "File too large" in run.stderr and "Traceback" not in run.stderr
     assert snapshot(study) == before
 

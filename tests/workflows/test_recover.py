@@ -35,7 +35,8 @@ def test_a_spike_is_recovered_on_the_users_geometry_alike_for_one_seed(cctomo, t
     config = write_config(
         tmp_path,
         '[picks]\nfile = "picks.csv"\n[[unknowns]]\nbasis = "harmonics"\ndegree = 3\nshells = 2\n'
-        '[recover]\nnoise_s = 0.05\n[[recover.target]]\npattern = "spike"\ncentre = [20, 60, 800]\nwidth_km = 500\n',
+        '[recover]\nnoise_s = 0.05\n[[recover.target]]\npattern = "spike"\ncentre = [20, 60, '
+        "800]\nwidth_km = 500\n",
     )
     runs = []
     for _ in range(2):

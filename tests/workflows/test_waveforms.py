@@ -89,7 +89,10 @@ def reference(cctomo, shared, tmp_path_factory):
 def test_j_waves_give_the_inner_cores_shear_speed(
     cctomo, shared, reference, tmp_path, name, p, s, also
 ):
-    more = f"[[unknowns]]\nwave = 'S'\n[measure]\nfeatures = ['I2*', 'I2-J']\nreference_correlogram = '{reference}'\n{also}"
+    more = (
+        "[[unknowns]]\nwave = 'S'\n[measure]\nfeatures = ['I2*', 'I2-J']\nreference_correlogram "
+        f"= '{reference}'\n{also}"
+    )
     cctomo("invert", write_config(tmp_path, full_wave_config(shared, name, more)))
     result, summary = ccTomo.load_result(tmp_path / "out"), summary_of(tmp_path / "out")
     assert result.velocity_percent(0, 0, 600, "S") == pytest.approx(s, abs=0.5)
@@ -154,7 +157,10 @@ def test_full_wave_synthetics_have_p_at_taups_time(cctomo, tmp_path):
 
     from tests.helpers import taup
 
-    more = 'method = "fullwave"\nlength_s = 1500\ndegrees = 70\nnoise = 0\nmoment_tensor = [1, 1, 1, 0, 0, 0]\n[correlogram]\nperiod_s = [50, 150]'
+    more = (
+        'method = "fullwave"\nlength_s = 1500\ndegrees = 70\nnoise = 0\nmoment_tensor = [1, 1, 1, '
+        "0, 0, 0]\n[correlogram]\nperiod_s = [50, 150]"
+    )
     config = synthetic_config(tmp_path, more, 0, 600)
     (tmp_path / "events.csv").write_text(
         "event,time,lat,lon,depth_km\nE,2020-01-01T00:00:00,0,0,600\n"

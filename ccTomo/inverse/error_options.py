@@ -1,0 +1,131 @@
+"""The choices of how errors are modelled and computed, and what each of them does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from ccTomo.base.arrays import FloatArray
+from ccTomo.base.errors import InputError
+from ccTomo.constituents.picks import Picks, is_stacked
+from ccTomo.inverse.appraisal import jackknife, point_spread
+from ccTomo.inverse.noise import Noise, event_codes, noise_of
+from ccTomo.inverse.readings import Readings
+from ccTomo.inverse.result import Map
+from ccTomo.inverse.solver import Problem, Solution, Solver
+from ccTomo.inverse.unknowns import Part
+from ccTomo.kernels.blocks import column_slices
+from ccTomo.kernels.kernel import (
+    Kernel,
+    entry_count,
+)
+
+# A shared term that is switched on without a size gets this share of the median pick error.
+_TERM_SHARE = 0.3
+# Exact errors are chosen while patterns times kernel entries stays below this.
+_EXACT_WORK = 4e10
+# With a sampled spectrum, probes are chosen while their count times kernel entries is below this.
+_PROBED_WORK = 2e9
+_MOST_JACKKNIFE_GROUPS = 50
+
+
+@dataclass(frozen=True)
+class Errors:
+    """How errors are modelled and computed.
+
+    `event_terms` and `station_terms` allow for errors that picks share: True, False, or the size
+    of such an error in s. They are on for ccTomo's own picks and off for tables unless set.
+    `point_spread` lists (lat, lon, radius_km) places at which to recover a spike.
+    """
+
+    method: Literal["auto", "exact", "probed", "none"] = "auto"
+    probes: int = 256
+    event_terms: bool | float | None = None
+    station_terms: bool | float | None = None
+    jackknife: bool = False
+    point_spread: tuple[tuple[float, float, float], ...] = ()
+
+    def __post_init__(self) -> None:
+        if (
+            self.method not in ("auto", "exact", "probed", "none")
+            or not 8 <= self.probes <= 100_000
+        ):
+            raise InputError("method is auto, exact, probed or none, and probes is 8 to 100000.")
+        if min(self.event_terms or 0, self.station_terms or 0) < 0:
+            raise InputError("event_terms and station_terms are true, false or a size in s.")
+        if any(abs(lat) > 90 for lat, _, _ in self.point_spread):
+            raise InputError("a point_spread place is [lat, lon, radius_km], with lat up to 90.")
+
+
+def affordable_method(
+    kernel: Kernel, solution: Solution, errors: Errors
+) -> Literal["exact", "probed", "none"]:
+    """Return the best way to compute errors that should take under about a minute."""
+    entries = entry_count(kernel)
+    if solution.spectrum.exact:
+        return "exact" if len(solution.spectrum.values) * entries < _EXACT_WORK else "probed"
+    return "probed" if errors.probes * (entries + 100 * kernel.shape[1]) < _PROBED_WORK else "none"
+
+
+def noise_for(picks: Picks, errors: Errors) -> Noise:
+    """Return the noise of the picks, with the shared terms that the options ask for."""
+
+    def size(setting: bool | float | None) -> float:
+        setting = is_stacked(picks) if setting is None else setting
+        return _TERM_SHARE * float(np.median(picks.sigma_s)) if setting is True else float(setting)
+
+    return noise_of(picks, size(errors.event_terms), size(errors.station_terms))
+
+
+def add_jackknife(
+    picks: Picks,
+    problem: Problem,
+    solution: Solution,
+    solver: Solver,
+    readings: Readings,
+    maps: Sequence[Map],
+    summary: dict[str, Any],
+) -> list[str]:
+    """Add the jackknife's errors to the maps and the summary, or return why there are none."""
+    group = event_codes(picks) % _MOST_JACKKNIFE_GROUPS
+    count = int(group.max()) + 1
+    if count < 3:
+        return ["No jackknife was made: it needs at least three events."]
+    models = np.array(list(jackknife(problem, solution, solver, group))).T
+
+    def spread(values: FloatArray) -> FloatArray:
+        return np.asarray(100 * np.sqrt(count - 1) * values.std(axis=-1))
+
+    by_cell = spread(readings.many @ models)
+    for source, each in zip(readings.maps, maps, strict=True):
+        each.layers["jackknife_std_percent"] = by_cell[source.rows]
+    for block, rows in zip(summary["blocks"], readings.patterns.values(), strict=True):
+        block["mean_jackknife_std_percent"] = float(spread(readings.few[rows.start] @ models))
+    summary["solver"]["jackknife_groups"] = count
+    return []
+
+
+def add_point_spreads(
+    problem: Problem,
+    solution: Solution,
+    solver: Solver,
+    parts: Sequence[Part],
+    readings: Readings,
+    maps: Sequence[Map],
+    places: Sequence[tuple[float, float, float]],
+) -> None:
+    """Add to every map what is recovered of a spike, of height 1, at each place."""
+    for number, place in enumerate(places, start=1):
+        spike = np.zeros(len(solution.model))
+        for part, columns in zip(parts, column_slices([p.block for p in parts]), strict=True):
+            row = part.block.basis.sampling(*np.array(place, dtype=float)[:, None]).toarray()[0]
+            if row.any() and not spike.any():
+                spike[columns] = row / (row @ row)
+        if not spike.any():
+            raise InputError(
+                f"point_spread place {list(place)} is in none of the unknowns. Move it."
+            )
+        recovered = readings.many @ point_spread(problem, solution, solver, spike)
+        for source, each in zip(readings.maps, maps, strict=True):
+            each.layers[f"point_spread_{number}"] = recovered[source.rows]

@@ -1,0 +1,108 @@
+"""Gathering a solution and its appraisal into maps and a summary."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ccTomo.base.arrays import FloatArray
+from ccTomo.constituents.picks import against_synthetic
+from ccTomo.earth.fields import Field, speed_percent, total_percent
+from ccTomo.inverse import findings
+from ccTomo.inverse.appraisal import Appraisal
+from ccTomo.inverse.model import cell_centres
+from ccTomo.inverse.noise import event_codes
+from ccTomo.inverse.readings import Readings
+from ccTomo.inverse.result import Map
+from ccTomo.inverse.solver import Problem, Solution, l_curve
+from ccTomo.inverse.unknowns import Part
+from ccTomo.kernels.blocks import column_slices
+from ccTomo.kernels.kernel import (
+    Kernel,
+    TracedPicks,
+    coverage,
+)
+
+
+def maps_of(
+    kernel: Kernel,
+    parts: Sequence[Part],
+    readings: Readings,
+    model: FloatArray,
+    appraisal: Appraisal,
+    start: Sequence[Field],
+) -> tuple[Map, ...]:
+    """Return the model, its errors and its coverage on the cells of each map."""
+    values = speed_percent(readings.many @ model)
+    columns = column_slices(kernel.blocks)
+    maps = []
+    for each in readings.maps:
+        part = parts[each.part]
+        layers = {
+            "percent": values[each.rows],
+            "std_percent": 100 * appraisal.posterior.std[each.rows],
+            "prior_std_percent": 100 * appraisal.prior.std[each.rows],
+            "coverage_s": coverage(kernel, replace(part.block, basis=each.grid, cos_power=0)),
+        }
+        if each.grid is part.block.basis:
+            layers["resolution"] = appraisal.resolution[columns[each.part]]
+        label = f"{part.layer} anisotropy"
+        if each.quantity == "speed":
+            label = part.label
+            layers["percent"] += total_percent(start, part.block.wave, cell_centres(each.grid))
+        maps.append(Map(label, part.block.wave, each.quantity, each.grid, layers))
+    return tuple(maps)
+
+
+def summary_of(
+    traced: TracedPicks,
+    parts: Sequence[Part],
+    readings: Readings,
+    maps: Sequence[Map],
+    fit: dict[str, FloatArray],
+    problem: Problem,
+    solution: Solution,
+    appraisal: Appraisal,
+) -> dict[str, Any]:
+    """Return the content of summary.json, but for the notes."""
+    picks, model = traced.picks, solution.model
+    misfit = {}
+    for when in ("before", "after"):
+        residual = fit[f"residual_{when}_s"]
+        misfit[f"rms_{when}_s"] = float(np.sqrt(np.mean(residual**2)))
+        misfit[f"chi2_per_pick_{when}"] = float(np.mean((residual / picks.sigma_s) ** 2))
+    curve = l_curve(problem, solution, appraisal.spectrum)
+    return {
+        "earth": traced.earth.name,
+        "picks": {
+            "given": len(traced.kept),
+            "used": len(picks),
+            "without_ray": int((~traced.kept).sum()),
+            "down_weighted": int((solution.pick_weights < 1).sum()),
+            "events": len(np.unique(event_codes(picks)[~against_synthetic(picks)])),
+            "rays": len(traced.rays),
+        },
+        "blocks": findings.block_findings(parts, readings, maps, model, appraisal),
+        "misfit": misfit,
+        "mean_corrections_s": {
+            name[:-2]: float(column.mean())
+            for name, column in fit.items()
+            if name.endswith("_s") and not name.startswith(("predicted", "residual"))
+        },
+        "solver": {
+            "weight": solution.weight,
+            "noise_scale": solution.noise_scale,
+            "prior_scale": solution.prior_scale,
+            "resolved_patterns": solution.resolved,
+            "lsmr_iterations": solution.iterations,
+            "errors": appraisal.method,
+            "shared_terms": problem.noise.terms.shape[1],
+        },
+        "trade_offs": findings.trade_offs(parts, readings, appraisal),
+        "anisotropy": findings.anisotropy_findings(readings, model, appraisal),
+        "inner_core": findings.inner_core_elasticity(
+            traced.earth, parts, readings, model, appraisal
+        ),
+        "l_curve": dict(zip(("weight", "misfit", "model_norm"), curve.T.tolist(), strict=True)),
+    }
