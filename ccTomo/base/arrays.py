@@ -109,3 +109,8 @@ def groups(codes: IntArray) -> Iterator[IntArray]:
 def chunks(length: int, size: int) -> list[slice]:
     """Return slices that cover `length` rows, `size` at a time."""
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+def robust_std(deviations: FloatArray) -> float:
+    """Return the standard deviation of a Gaussian with this median size, which outliers spare."""
+    return 1.4826 * float(np.median(np.abs(deviations)))

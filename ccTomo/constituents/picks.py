@@ -223,6 +223,11 @@ def with_stack(picks: Picks, stack: Stack | None) -> Picks:
     return _assemble(columns_of(picks), picks.extra, stack)
 
 
+def periods_of(picks: Picks) -> FloatArray:
+    """Return each pick's period; one that has none is at the radial models' own 1 s."""
+    return np.nan_to_num(picks.period_s, nan=1.0)
+
+
 def with_period(picks: Picks, period_s: float) -> Picks:
     """Return the picks with this period wherever they have none of their own."""
     periods = {"period_s": np.nan_to_num(picks.period_s, nan=period_s)}

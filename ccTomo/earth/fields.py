@@ -62,6 +62,16 @@ def total_percent(
     return total
 
 
+def volume_mean(fields: Sequence[Field], wave: str, radii_km: tuple[float, float]) -> float:
+    """Return the mean speed change of one wave between two radii."""
+    cubes = np.linspace(radii_km[0] ** 3, radii_km[1] ** 3, 101)
+    lat, lon = sphere.lat_lon(sphere.even_points(2000))
+    shells = np.cbrt((cubes[1:] + cubes[:-1]) / 2) if fields else [1.0]
+    return float(
+        np.mean([total_percent(fields, wave, (lat, lon, np.full(len(lat), r))) for r in shells])
+    )
+
+
 def slowness_change(velocity_percent: FloatArray) -> FloatArray:
     """Return the fractional slowness change of a speed change in percent, exactly."""
     return -velocity_percent / (100 + velocity_percent)

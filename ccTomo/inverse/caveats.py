@@ -9,6 +9,7 @@ from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
 from ccTomo.constituents.picks import Picks, against_synthetic
 from ccTomo.inverse.result import RESOLVED_BELOW, Map
+from ccTomo.kernels.kernel import TracedPicks, describe_misdirected
 
 # A residual this many errors and this many seconds from the model is no measurement of its phase.
 _WILD_SIGMAS, _WILD_S = 10, 60
@@ -36,9 +37,10 @@ def check_residuals(picks: Picks, residual_s: FloatArray) -> list[str]:
 
 
 def caveats(
-    picks: Picks, fit: dict[str, FloatArray], maps: Sequence[Map], summary: dict[str, Any]
+    traced: TracedPicks, fit: dict[str, FloatArray], maps: Sequence[Map], summary: dict[str, Any]
 ) -> list[str]:
     """Return notes on what the result cannot be trusted for."""
+    picks = traced.picks
     notes = [
         f"No ray crosses {each.label}: its values are the prior's, not the data's."
         for each in maps
@@ -52,6 +54,8 @@ def caveats(
         for block in summary["blocks"]
         if block["mean_std_percent"] > RESOLVED_BELOW * block["prior_by_degree_percent"][0]
     ]
+    if traced.misdirected:
+        notes.append(describe_misdirected(traced))
     if against_synthetic(picks).any():
         notes.append(
             "Delays of whole features get no corrections. Whatever the reference lacks "
@@ -76,6 +80,4 @@ def caveats(
             "follow their rays. They may be corrected already, or have been picked in a narrow "
             "window about uncorrected times."
         )
-    if np.isnan(picks.period_s).any() and (np.abs(picks.time_s) > 2000).any():
-        notes.append("No period is given, so 1 s was assumed. Coda picks need period_s in [picks].")
     return notes

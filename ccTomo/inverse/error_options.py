@@ -71,8 +71,10 @@ def affordable_method(
 def noise_for(picks: Picks, errors: Errors) -> Noise:
     """Return the noise of the picks, with the shared terms that the options ask for."""
 
+    own = is_stacked(picks) and "lag_control" in picks.extra
+
     def size(setting: bool | float | None) -> float:
-        setting = is_stacked(picks) if setting is None else setting
+        setting = own if setting is None else setting
         return _TERM_SHARE * float(np.median(picks.sigma_s)) if setting is True else float(setting)
 
     return noise_of(picks, size(errors.event_terms), size(errors.station_terms))

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ccTomo.base.arrays import FloatArray
-from ccTomo.earth.fields import speed_percent
+from ccTomo.earth.fields import Field, speed_percent, volume_mean
 from ccTomo.earth.radial import Earth, value_at
 from ccTomo.inverse.appraisal import Appraisal
 from ccTomo.inverse.model import PATTERN_DEGREE, cell_volumes
 from ccTomo.inverse.readings import COS_SQUARED, Readings
-from ccTomo.inverse.result import Map
+from ccTomo.inverse.result import RESOLVED_BELOW, Map
 from ccTomo.inverse.unknowns import Part
 
 _DEGREES = [slice(degree**2, (degree + 1) ** 2) for degree in range(PATTERN_DEGREE + 1)]
@@ -24,6 +24,7 @@ def block_findings(
     maps: Sequence[Map],
     model: FloatArray,
     errors: Appraisal,
+    start: Sequence[Field],
 ) -> list[dict[str, Any]]:
     """Return, for each region and wave, its mean, its error by degree and how much is resolved."""
     found = []
@@ -43,7 +44,10 @@ def block_findings(
                 "unknowns": part.block.basis.size,
                 "lateral_km": part.lateral_km,
                 "radial_km": part.radial_km,
-                "mean_percent": float(speed_percent(readings.few[rows.start] @ model)),
+                "mean_percent": float(speed_percent(readings.few[rows.start] @ model))
+                + volume_mean(
+                    start, part.block.wave, (each.grid.radii_km[0], each.grid.radii_km[-1])
+                ),
                 "mean_std_percent": float(100 * np.sqrt(after[0])),
                 "resolved_volume": float(
                     np.average(~each.unresolved, weights=cell_volumes(each.grid))
@@ -101,39 +105,33 @@ def anisotropy_findings(
 
 
 def inner_core_elasticity(
-    earth: Earth, parts: Sequence[Part], readings: Readings, model: FloatArray, errors: Appraisal
+    earth: Earth, readings: Readings, model: FloatArray, errors: Appraisal, start: Sequence[Field]
 ) -> dict[str, float] | None:
-    """Return the inner core's mean shear modulus and Poisson's ratio, if its S speed is solved for.
+    """Return the inner core's mean shear modulus and Poisson's ratio, if its S speed is resolved.
 
     Density is the reference model's, as is the P speed unless that is solved for too.
     """
-    rows = {
-        parts[at].block.wave: own.start
-        for at, own in readings.patterns.items()
-        if tuple(parts[at].block.basis.radii_km[[0, -1]]) == earth.radii_km("inner-core")
-    }
-    if "S" not in rows:
+    rows = readings.inner_core
+    if rows is None:
+        return None
+    covariance = errors.posterior.covariance[rows, rows]
+    if covariance[1, 1] >= RESOLVED_BELOW**2 * errors.prior.covariance[rows, rows][1, 1]:
         return None
     depth = earth.radius_km - earth.icb_radius_km * np.cbrt((np.arange(200) + 0.5) / 200)
-    vp, vs, density = (
-        value_at(earth, c, depth) for c in (earth.vp_km_s, earth.vs_km_s, earth.density_g_cm3)
-    )
+    columns = (earth.vp_km_s, earth.vs_km_s, earth.density_g_cm3)
+    vp, vs, density = (value_at(earth, column, depth) for column in columns)
+    started = np.array([volume_mean(start, wave, (0, earth.icb_radius_km)) for wave in "PS"])
 
     def constants(slowness: FloatArray) -> FloatArray:
-        change = dict(zip(rows, slowness, strict=True))
-        p, s = vp / (1 + change.get("P", 0)), vs / (1 + change["S"])
+        p, s = np.array([vp, vs]) * (1 + (speed_percent(slowness) + started) / 100)[:, None]
         poisson = (p**2 - 2 * s**2) / (2 * (p**2 - s**2))
         return np.asarray(np.mean([p, s, density * s**2, poisson], axis=1))
 
-    index = list(rows.values())
-    best = readings.few[index] @ model
-    slopes = np.array(
-        [constants(best + step) - constants(best) for step in 1e-6 * np.eye(len(best))]
+    best = readings.few[rows] @ model
+    slopes = (
+        np.array([constants(best + step) - constants(best) for step in 1e-6 * np.eye(2)]) / 1e-6
     )
-    spread = (
-        np.sqrt(np.diag(slopes.T @ errors.posterior.covariance[np.ix_(index, index)] @ slopes))
-        / 1e-6
-    )
+    spread = np.sqrt(np.diag(slopes.T @ covariance @ slopes))
     names = (("vp", "_km_s"), ("vs", "_km_s"), ("shear_modulus", "_gpa"), ("poisson_ratio", ""))
     found: dict[str, float] = {}
     for (name, unit), value, std in zip(names, constants(best), spread, strict=True):

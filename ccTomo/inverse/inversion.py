@@ -9,7 +9,7 @@ from scipy import sparse
 from ccTomo.base.arrays import FloatArray, require
 from ccTomo.base.errors import InputError
 from ccTomo.base.limits import check_memory
-from ccTomo.constituents.picks import Picks, against_synthetic
+from ccTomo.constituents.picks import Picks, against_synthetic, periods_of
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.appraisal import appraise
@@ -37,6 +37,7 @@ from ccTomo.kernels.kernel import (
 )
 from ccTomo.rays.corrections import Corrections, correction_columns
 from ccTomo.rays.delays import field_delays
+from ccTomo.rays.layers import segments_of
 
 
 def invert(
@@ -62,6 +63,8 @@ def invert(
     size = sum(block.basis.size for block in blocks)
     check_memory(8.0 * 1000 * size, f"a model of {size:,} unknowns", "Use a coarser basis.")
     require(np.isfinite(picks.time_s), picks.time_s, "time_s is {}. Every pick needs a time.")
+    if forward.finite_frequency and np.isnan(picks.period_s).any():
+        raise InputError("finite_frequency needs the period of every pick. Give period_s.")
     prior = prior_operator(parts)
     traced = trace_picks(earth, picks)
     notes = [] if traced.kept.all() else [describe_missing(picks, traced)]
@@ -85,7 +88,7 @@ def invert(
     notes += iterated.notes
     fit |= {"residual_after_s": solution.residual_s, "weight": solution.pick_weights}
 
-    readings = readings_of(parts)
+    readings = readings_of(parts, earth.icb_radius_km)
     method = (
         errors.method if errors.method != "auto" else affordable_method(kernel, solution, errors)
     )
@@ -95,7 +98,7 @@ def invert(
             'Errors were not computed. Set method = "probed" in [errors] for them; it takes longer.'
         )
     maps = maps_of(kernel, parts, readings, solution.model, appraisal, start)
-    summary = summary_of(traced, parts, readings, maps, fit, problem, solution, appraisal)
+    summary = summary_of(traced, parts, readings, maps, fit, problem, solution, appraisal, start)
     if errors.jackknife:
         notes += add_jackknife(traced.picks, problem, solution, solver, readings, maps, summary)
     add_point_spreads(problem, solution, solver, parts, readings, maps, errors.point_spread)
@@ -103,7 +106,7 @@ def invert(
     troubles = [trouble for trouble in (iterated.trouble, appraisal.trouble) if trouble]
     for trouble in troubles:
         warnings.warn(trouble, stacklevel=2)
-    notes += caveats(traced.picks, fit, maps, summary)
+    notes += caveats(traced, fit, maps, summary)
     summary = {"converged": not troubles, "notes": troubles + notes} | summary
     summary["iterations"] = iterated.steps
     return Result(
@@ -123,9 +126,25 @@ def _fit_columns(
             'Use basis = "shells" without anisotropy, or leave out reference_correlogram.'
         )
     weights = sparse.diags_array(raw, dtype=float) @ traced.weights
-    period = np.nan_to_num(picks.period_s, nan=1.0)
+    period = periods_of(picks)
     columns, notes = correction_columns(traced.earth, traced.rays, weights, period, corrections)
+    for name, fields in (("mantle", corrections.mantle), ("start", start)):
+        if fields and (lacking := _waves_of(traced) - {field.wave for field in fields}):
+            notes.append(
+                f"The {name} model has no {lacking.pop()} speeds, so it changes no such leg."
+            )
+    if np.isnan(picks.period_s).any() and (corrections.dispersion or corrections.crust):
+        notes.append(
+            "Picks with no period are corrected at 1 s. Coda picks need period_s in [picks]."
+        )
     if start:
-        columns["start"] = weights @ field_delays(traced.earth, traced.rays, start, step_km=100)
+        columns["start"] = traced.weights @ field_delays(
+            traced.earth, traced.rays, start, step_km=100
+        )
     fit = {"predicted_s": traced.predicted_s} | {f"{name}_s": v for name, v in columns.items()}
     return fit | {"residual_before_s": picks.time_s - sum(fit.values())}, notes if raw.any() else []
+
+
+def _waves_of(traced: TracedPicks) -> set[str]:
+    counts = np.sum([phase.counts for phase in traced.rays.phases], axis=0)
+    return {wave for wave in "PS" if counts[segments_of(wave)].any()}

@@ -55,26 +55,21 @@ def reading(
     return sparse.csr_array(sparse.hstack(columns, format="csr"))
 
 
-def pattern_reading(parts: Sequence[Part], part: Part) -> FloatArray:
-    """Return the rows that read the harmonics of a block's region, averaged over its volume.
+def pattern_reading(parts: Sequence[Part], wave: str, basis: Basis) -> FloatArray:
+    """Return the rows that read one wave's harmonics, averaged over the volume of a basis.
 
-    Row 0 is the mean. Each shell counts by its volume.
+    Row 0 is the mean.
     """
-    basis = part.block.basis
     directions = sphere.even_points(2000)
     if isinstance(basis, Harmonics) or basis.lateral_size < 500:
         area = np.full(len(directions), 1 / len(directions))
     else:
         directions, area = lateral_centres(basis)
-    edges = np.concatenate([other.block.basis.radii_km for other in parts])
+    edges = np.concatenate([basis.radii_km, *(other.block.basis.radii_km for other in parts)])
     edges = np.unique(edges.clip(basis.radii_km[0], basis.radii_km[-1]))
     patterns = harmonics_at(PATTERN_DEGREE, directions).T * area
     lat, lon = sphere.lat_lon(directions)
     rows = np.zeros((len(patterns), sum(other.block.basis.size for other in parts)))
     for radius, share in zip((edges[1:] + edges[:-1]) / 2, np.diff(edges**3), strict=True):
-        rows += (
-            share
-            * patterns
-            @ reading(parts, part.block.wave, (lat, lon, np.full(len(lat), radius)))
-        )
+        rows += share * patterns @ reading(parts, wave, (lat, lon, np.full(len(lat), radius)))
     return np.asarray(rows / (edges[-1] ** 3 - edges[0] ** 3))

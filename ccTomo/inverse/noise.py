@@ -58,12 +58,15 @@ def noise_of(picks: Picks, event_std_s: float, station_std_s: float) -> Noise:
     """Return the noise with a term per event, and per station or array; a size of 0 means none.
 
     A station's term delays the wave that arrives there, so it enters a lag with that wave's sign.
+    An event's term lengthens a lag, whichever way round the pick is written.
     """
     rows = np.arange(len(picks))
     blocks = [sparse.csr_array((len(picks), 0))]
     if event_std_s:
         blocks.append(
-            sparse.csr_array((np.full(len(rows), event_std_s), (rows, event_codes(picks))))
+            sparse.csr_array(
+                (event_std_s * np.where(picks.time_s < 0, -1.0, 1.0), (rows, event_codes(picks)))
+            )
         )
     if station_std_s:
         paired = np.flatnonzero(picks.phase2 != "")

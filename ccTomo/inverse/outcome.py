@@ -64,6 +64,7 @@ def summary_of(
     problem: Problem,
     solution: Solution,
     appraisal: Appraisal,
+    start: Sequence[Field],
 ) -> dict[str, Any]:
     """Return the content of summary.json, but for the notes."""
     picks, model = traced.picks, solution.model
@@ -83,7 +84,7 @@ def summary_of(
             "events": len(np.unique(event_codes(picks)[~against_synthetic(picks)])),
             "rays": len(traced.rays),
         },
-        "blocks": findings.block_findings(parts, readings, maps, model, appraisal),
+        "blocks": findings.block_findings(parts, readings, maps, model, appraisal, start),
         "misfit": misfit,
         "mean_corrections_s": {
             name[:-2]: float(column.mean())
@@ -102,7 +103,7 @@ def summary_of(
         "trade_offs": findings.trade_offs(parts, readings, appraisal),
         "anisotropy": findings.anisotropy_findings(readings, model, appraisal),
         "inner_core": findings.inner_core_elasticity(
-            traced.earth, parts, readings, model, appraisal
+            traced.earth, readings, model, appraisal, start
         ),
         "l_curve": dict(zip(("weight", "misfit", "model_norm"), curve.T.tolist(), strict=True)),
     }

@@ -31,7 +31,8 @@ class Readings:
     """Matrices that read a model: `many` for maps, `few` for numbers that need covariances.
 
     `patterns` has the rows of `few` for each isotropic block's harmonics. `regions` has, for each
-    region of anisotropy, its bounds and the rows at COS_SQUARED.
+    region of anisotropy, its bounds and the rows at COS_SQUARED. `inner_core` has the rows of its
+    mean P and S slowness, if S is solved for there.
     """
 
     many: SparseMatrix
@@ -39,9 +40,10 @@ class Readings:
     maps: list[MapReading]
     patterns: dict[int, slice]
     regions: list[tuple[dict[str, list[float]], slice]]
+    inner_core: slice | None
 
 
-def readings_of(parts: Sequence[Part]) -> Readings:
+def readings_of(parts: Sequence[Part], icb_radius_km: float) -> Readings:
     """Return the readings of a model's blocks."""
     many: list[SparseMatrix] = []
     few: list[FloatArray] = []
@@ -51,14 +53,20 @@ def readings_of(parts: Sequence[Part]) -> Readings:
         points = cell_centres(grid)
         if part.block.cos_power == 0:
             maps.append(MapReading(at, "speed", grid, _add(many, reading(parts, wave, points))))
-            patterns[at] = _add(few, pattern_reading(parts, part))
+            patterns[at] = _add(few, pattern_reading(parts, wave, part.block.basis))
         elif part.block.cos_power == 2:
             polar, equatorial = (
                 reading(parts, wave, points, np.full(grid.size, c)) for c in (1, 0)
             )
             maps.append(MapReading(at, "anisotropy", grid, _add(many, polar - equatorial)))
             regions += [(bounds, _add(few, rows)) for bounds, rows in _by_region(parts, grid)]
-    return Readings(sparse.vstack(many, format="csr"), np.vstack(few), maps, patterns, regions)
+    core = None
+    if any((part.layer, part.block.wave) == ("inner-core", "S") for part in parts):
+        whole = Voxels([0, icb_radius_km])
+        core = _add(few, np.array([pattern_reading(parts, wave, whole)[0] for wave in "PS"]))
+    return Readings(
+        sparse.vstack(many, format="csr"), np.vstack(few), maps, patterns, regions, core
+    )
 
 
 def _add(matrices: list[SparseMatrix], matrix: SparseMatrix) -> slice:

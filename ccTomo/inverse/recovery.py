@@ -10,7 +10,7 @@ from scipy.stats.qmc import Sobol
 from ccTomo.base.arrays import FloatArray, require
 from ccTomo.base.errors import InputError
 from ccTomo.constituents.features import parse_feature
-from ccTomo.constituents.picks import Picks
+from ccTomo.constituents.picks import Picks, periods_of
 from ccTomo.earth import sphere
 from ccTomo.earth.fields import Field, total_percent
 from ccTomo.earth.radial import Earth
@@ -42,7 +42,7 @@ def synthetic_picks(
     require(noise >= 0, noise, "noise_s is {}. Give 0 or more.")
     traced = trace_picks(earth, geometry)
     noise = noise[traced.kept]
-    period = np.nan_to_num(traced.picks.period_s, nan=1.0)
+    period = periods_of(traced.picks)
     columns, _ = correction_columns(earth, traced.rays, traced.weights, period, corrections)
     time = traced.predicted_s + traced.weights @ field_delays(earth, traced.rays, target)
     time += sum(columns.values()) + np.random.default_rng(seed).normal(0, noise)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsmr
 from threadpoolctl import threadpool_limits
 
-from ccTomo.base.arrays import FloatArray, IntArray, Operator
+from ccTomo.base.arrays import FloatArray, IntArray, Operator, robust_std
 from ccTomo.base.errors import InputError
 from ccTomo.base.progress import track
 from ccTomo.inverse.noise import Noise
@@ -25,7 +25,6 @@ _ROUGH_TOLERANCE = 1e-4
 # The stated prior and the stated errors count as this many observations of their own scales.
 _PRIOR_VOTES = 4.0
 _NOISE_VOTES = 1.0
-_MAD_TO_STD = 1.4826
 
 
 @dataclass(frozen=True)
@@ -141,7 +140,7 @@ def solve(problem: Problem, solver: Solver) -> Solution:
         weight *= math.exp(step * (2 if 0.3 * previous_step**2 < step * previous_step else 1))
         pick_weights, previous_step = new_weights, step
     if solver.weight != "auto":
-        noise_scale, prior_scale = 1.0, 1 / weight
+        prior_scale = max(noise_scale, 1.0) / weight
     return Solution(
         latent,
         model,
@@ -222,5 +221,5 @@ def _huber_weights(sigmas: FloatArray, threshold: float) -> FloatArray:
     """Return each pick's weight. The threshold widens if the stated errors are too small."""
     if not threshold:
         return np.ones(len(sigmas))
-    limit = threshold * max(_MAD_TO_STD * float(np.median(np.abs(sigmas))), 1.0)
+    limit = threshold * max(robust_std(sigmas), 1.0)
     return np.asarray(limit / np.maximum(np.abs(sigmas), limit))

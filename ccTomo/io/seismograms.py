@@ -71,7 +71,8 @@ def find_files(folder: Path, pattern: str, event: str = "") -> list[Path]:
     )
     for form in dict.fromkeys(forms):
         names = glob.glob(form, root_dir=folder, recursive=True)  # noqa: PTH207 (it may be absolute)
-        if files := [path for name in sorted(names) if not (path := folder / name).is_dir()]:
+        folders = {name[:-1] for name in glob.glob(form + "/", root_dir=folder, recursive=True)}  # noqa: PTH207
+        if files := [folder / name for name in sorted(names) if name not in folders]:
             return files
     return []
 

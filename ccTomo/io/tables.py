@@ -109,6 +109,7 @@ def _best_header(
         # Of two rows that name as many, prose has more other words than a header does.
         return len(named), -len(cells)
 
+    candidates = list(candidates)
     best = max(candidates, key=score, default=None)
     if best is None or not score(best)[0]:
         wanted = ", ".join(list(dict.fromkeys(known.values()))[:14])
@@ -116,6 +117,17 @@ def _best_header(
             f"{path}: no header row was found. Start the table with one, such as: {wanted}."
         )
     (line, cells), delimiter = best
+    for (earlier, words), kind in candidates:
+        rival = score(((earlier, words), kind))
+        if (
+            kind == delimiter != " "
+            and earlier < line - 1
+            and rival[0] >= max(3, -rival[1] / 2, score(best)[0] / 2)
+        ):
+            raise InputError(
+                f"{path}: lines {earlier} and {line} are different headers. Give all rows the "
+                "same columns."
+            )
     return (line, [cell.strip() for cell in cells]), delimiter
 
 
@@ -129,8 +141,21 @@ def _text_rows(path: Path, known: Mapping[str, str]) -> tuple[Row, Iterator[Row]
         for _, cells in _split(path, [line.lstrip("#% ")], 0, delimiter, strict=False)
     )
     header, delimiter = _best_header(path, candidates, known)
-    body = ["" if line.lstrip().startswith("#") else line for line in lines[header[0] :]]
+    body = lines[header[0] :]
+    for at in [at for at, line in enumerate(body) if "#" in line and line.lstrip()[0] == "#"]:
+        for row in _split(path, [body[at]], header[0] + at, delimiter, strict=False):
+            _check_comment(path, row, len(header[1]))
+        body[at] = ""
     return header, _split(path, body, header[0], delimiter, strict=True), delimiter
+
+
+def _check_comment(path: Path, row: Row, width: int) -> None:
+    """Refuse a row that may be data whose first cell starts with #, such as #12 or #N/A."""
+    if len(row[1]) >= width and re.match(r"#(\d|[A-Z/0]+[!?]|N/A)", row[1][0].strip()):
+        raise InputError(
+            f"{path}, line {row[0]}: '{row[1][0][:30]}' may be a name or start a comment. "
+            "Remove the #, or put a space after it to skip the row."
+        )
 
 
 def _split(
@@ -184,8 +209,10 @@ def _spreadsheet_rows(path: Path, known: Mapping[str, str]) -> tuple[Row, Iterat
     twins = {other for (_, cells), other in candidates if [c.strip() for c in cells] == header[1]}
     if len(twins) > 1:
         raise InputError(f"{path}: the sheets {sorted(twins)} each hold such a table. Keep one.")
-    body = (row for row in sheets[title][header[0] :] if not "".join(row[1]).startswith("#"))
-    return header, body, ""
+    body = sheets[title][header[0] :]
+    for row in body:
+        _check_comment(path, row, 1)
+    return header, (row for row in body if not "".join(row[1]).startswith("#")), ""
 
 
 def _column_names(path: Path, header: Row, known: Mapping[str, str]) -> list[str]:

@@ -32,17 +32,22 @@ from ccTomo.kernels.rows import row_builder
 from ccTomo.rays.bundle import Rays, trace
 
 _RAYS_PER_TASK = 256
+_SLOWNESS_SLACK = 0.5
 
 
 @dataclass(frozen=True)
 class TracedPicks:
-    """Picks that have rays, those rays, and A. `kept` marks them among the picks given."""
+    """Picks that have rays, those rays, and A. `kept` marks them among the picks given.
+
+    `misdirected` counts the picks whose stated slowness is far from that of any ray.
+    """
 
     earth: Earth
     picks: Picks
     kept: BoolArray
     rays: Rays
     weights: SparseMatrix
+    misdirected: int
 
     @property
     def predicted_s(self) -> FloatArray:
@@ -125,6 +130,8 @@ def build_kernel(
     traced = trace_picks(earth, picks)
     if not traced.kept.all():
         warnings.warn(describe_missing(picks, traced), stacklevel=2)
+    if traced.misdirected:
+        warnings.warn(describe_misdirected(traced), stacklevel=2)
     if period_s is None:
         return integrate(traced, blocks, unit)
     periods = same_length({"period_s": as_floats(period_s, "period_s"), "picks": traced.kept})[
@@ -139,9 +146,21 @@ def trace_picks(earth: Earth, picks: Picks) -> TracedPicks:
     rays, shares = trace(earth, stack.requests)
     kept = abs(stack.weights) @ (np.diff(shares.indptr) == 0) == 0
     weights = stack.weights[np.flatnonzero(kept)] @ shares
+    astray = np.abs(shares @ rays.slowness_s_deg - stack.requests.slowness_s_deg) > _SLOWNESS_SLACK
+    misdirected = int(np.sum(kept & (abs(stack.weights) @ astray > 0)))
     used = np.unique(weights.indices)
     picks = picks if kept.all() else picks.select(kept)
-    return TracedPicks(earth, picks, kept, take(rays, used), sparse.csr_array(weights[:, used]))
+    return TracedPicks(
+        earth, picks, kept, take(rays, used), sparse.csr_array(weights[:, used]), misdirected
+    )
+
+
+def describe_misdirected(traced: TracedPicks) -> str:
+    """Return a sentence on the picks whose slowness fits no ray."""
+    return (
+        f"{traced.misdirected} picks state a slowness over {_SLOWNESS_SLACK} s/deg from any ray of "
+        "their phase, and were given the nearest. Check that it is in s/deg."
+    )
 
 
 def describe_missing(picks: Picks, traced: TracedPicks) -> str:

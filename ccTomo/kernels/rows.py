@@ -65,7 +65,8 @@ def row_builder(
     """Return the builder for one block."""
     basis, segments, column = block.basis, segments_of(block.wave), TIME if unit == "s" else LENGTH
     if not finite_frequency:
-        step_deg = min(2.0, 15 / (basis.degree + 1)) if isinstance(basis, Harmonics) else 2.0
+        # Cell edges are found exactly, so pieces need only be short enough to be nearly straight.
+        step_deg = min(2.0, 15 / (basis.degree + 1)) if isinstance(basis, Harmonics) else 5.0
         return RowBuilder(
             make_tracer(earth, phases, basis.radii_km, segments, step_deg=step_deg),
             block,

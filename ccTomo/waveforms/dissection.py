@@ -12,6 +12,8 @@ from ccTomo.waveforms.resampling import central_period
 
 # Pairs are used while the feature's lag stays within this many periods of its steepest ray's.
 _MOVE_OUT = 0.1
+# More stations than this cost time and do not change the picture.
+_MOST_STATIONS = 500
 _HALF_SPAN, _WINDOW = 2.5, 4.0
 
 
@@ -33,7 +35,8 @@ def dissect(records: Records, curve: FeatureCurve) -> Dissection:
     moved = np.abs(curve.time_s - curve.time_s[0]) > _MOVE_OUT * period
     near = curve.distance_deg[: max(int(np.argmax(moved)), 2) if moved.any() else None]
     span = max(float(near.min()) - 1, 0), min(float(near.max()) + 1, 180)
-    points, samples = records.stations.vectors, records.samples
+    some = slice(None, None, -(-len(records.samples) // _MOST_STATIONS))
+    points, samples = records.stations.vectors[some], np.ascontiguousarray(records.samples[some])
     closeness = np.degrees(np.arccos((points @ points.T).clip(-1, 1)))
     paired = ((closeness >= span[0]) & (closeness <= span[1])).astype(np.float32)
 

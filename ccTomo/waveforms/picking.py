@@ -10,7 +10,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, sparse
 
-from ccTomo.base.arrays import AnyArray, ComplexArray, FloatArray, IntArray, chunks, groups
+from ccTomo.base.arrays import (
+    AnyArray,
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    chunks,
+    groups,
+    robust_std,
+)
 from ccTomo.constituents.decomposer import feature_families
 from ccTomo.constituents.families import Budget, Family
 from ccTomo.constituents.picks import Picks, Stack, no_picks, picks_between, with_stack
@@ -28,7 +36,6 @@ _HALF_WINDOW, _WIDE_SEARCH, _SEARCH, _MOST_DRIFT = 3.65, 1.5, 0.45, 4.0
 _CONTROL_SHIFTS = np.outer([-1, 1], [8, 11, 14, 17, 20, 23, 26, 29]).ravel()
 _LEAST_CONTROLS = 4
 _BUDGET = Budget(legs=("I", "K", "c", "ScS"), max_mixed_legs=0, min_amplitude=0.01)
-_MAD_TO_STD = 1.4826
 KEPT = "kept"
 REASONS = (
     "no controls",
@@ -311,7 +318,7 @@ def _errors(found: dict[str, AnyArray], period_s: float) -> FloatArray:
         excess = (period_s / 10) ** 2
         if kept.sum() >= 5:
             delay = found["delay_s"][kept]
-            scatter = _MAD_TO_STD * np.median(np.abs(delay - np.median(delay)))
+            scatter = robust_std(delay - np.median(delay))
             excess = max(scatter**2 - np.median(variance[kept]), (period_s / 100) ** 2)
         variance[rows] += excess
     return np.asarray(np.sqrt(variance))

@@ -143,7 +143,7 @@ def curves(run: Run) -> None:
 def _sites(run: Run) -> tuple[Events, Stations]:
     """Return the events and stations of [waveforms], or else those that occur in the picks."""
     picks = None if run.config.tables.waveforms.events else table_picks(run)
-    return (run.events, run.stations) if picks is None else _sites_of(picks)
+    return (run.chosen_events, run.stations) if picks is None else _sites_of(picks)
 
 
 def _sites_of(picks: Picks) -> tuple[Events, Stations]:

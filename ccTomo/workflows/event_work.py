@@ -99,9 +99,9 @@ def candidate_columns(candidates: Picks) -> dict[str, AnyArray]:
 
 def conditioned_records(source: Source) -> tuple[Records, list[Entry]]:
     """Return an event's vertical records, one a station, and the log of any faults."""
-    epochs = None if source.stations is None else read_epochs(source.stations)
     origin = float(source.event.time_s[0])
     files = find_files(source.folder, source.pattern, str(source.event.name[0]))
+    epochs = read_epochs(source.stations) if source.stations and files else None
     channels, log = read_channels(
         files, source.folder, origin, source.base, epochs, source.min_coverage, "Z"
     )

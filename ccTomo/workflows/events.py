@@ -24,21 +24,21 @@ from ccTomo.workflows.logs import report_tally, tally
 from ccTomo.workflows.run import Run
 
 
-def timed_events(run: Run) -> Events:
-    """Return the config's events, which must have origin times."""
+def check_origin_times(run: Run) -> None:
+    """Refuse events that have no origin times."""
     if np.isnan(run.events.time_s).any():
         raise InputError(
             f"{run.config.tables.waveforms.events}: the column time is missing. Add the "
             "origin times."
         )
-    return run.events
 
 
 def selected_events(
     run: Run, window_s: tuple[float, float], listing: Path, section: Section
 ) -> Events:
     """Return the events that [select] keeps, and list all of them with their fates."""
-    events, rules = timed_events(run), run.config.tables.select
+    check_origin_times(run)
+    events, rules = run.events, run.config.tables.select
     interferer = interferers(events, window_s, rules.interfering_magnitude)
     reason = reasons_to_skip(events, rules, interferer)
     write_events(

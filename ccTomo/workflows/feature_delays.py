@@ -21,11 +21,6 @@ _RISKY = 0.1
 def feature_picks(run: Run, stage: Path, reference_name: str) -> Picks:
     """Stack the events, and return the delays of the config's features against the reference."""
     path, earth = run.input(reference_name), run.earth
-    if path.resolve() == (run.config.output / "correlogram.h5").resolve():
-        raise run.config.lacks(
-            "a reference outside the output folder",
-            f"This run would replace {reference_name}: move it.",
-        )
     reference = read_correlogram(path)
     observed = stack_events(run, stage)
     section = run.section("features", "Delays of whole features")

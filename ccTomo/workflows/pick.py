@@ -27,6 +27,9 @@ _MOST_DRAWN = 30_000
 
 def pick(run: Run) -> None:
     """Write the picks of the config's events."""
+    if run.config.tables.picks:
+        # Noting it as an input keeps the user's own picks from being replaced.
+        run.input(run.config.tables.picks.file)
     with run.publishing() as stage:
         measure(run, stage)
 

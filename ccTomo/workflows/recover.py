@@ -123,7 +123,7 @@ def _geometry(run: Run) -> Picks:
     tables = run.config.tables
     settings = tables.recover
     if tables.waveforms.events:
-        events, stations = run.events, run.stations
+        events, stations = run.chosen_events, run.stations
     else:
         events, stations = random_sites(settings.events, settings.stations, settings.seed)
     pools = [

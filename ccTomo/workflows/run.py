@@ -9,10 +9,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ccTomo.base.errors import located
+from ccTomo.base.arrays import take
+from ccTomo.base.errors import InputError, located
 from ccTomo.base.version import __version__
 from ccTomo.earth.crust import Crust, radial_crust, with_station_layers
 from ccTomo.earth.radial import Earth
+from ccTomo.earth.selection import interferers, reasons_to_skip
 from ccTomo.earth.sites import Events, Stations
 from ccTomo.io.config import Config
 from ccTomo.io.models_file import crust1_files, read_crust1, read_model, read_station_layers
@@ -55,10 +57,25 @@ class Run:
         return read_events(self.input(name))
 
     @cached_property
+    def chosen_events(self) -> Events:
+        """The events that [select] keeps, for commands that read no records."""
+        rules, window = self.config.tables.select, self.config.tables.correlogram.window_s
+        interferer = interferers(self.events, window, rules.interfering_magnitude)
+        kept = reasons_to_skip(self.events, rules, interferer) == ""
+        if not kept.any():
+            raise InputError(f"{self.config.file}: [select] leaves no event. Loosen it.")
+        return take(self.events, kept)
+
+    @cached_property
     def stations(self) -> Stations:
         """The stations that [waveforms] names."""
         if (name := self.config.tables.waveforms.stations) is None:
             raise self.config.lacks("stations in [waveforms]", "Give a table or StationXML file.")
+        if "{event}" in name:
+            raise InputError(
+                f"{self.config.file}: this command needs one station file, without {{event}}. "
+                "Give one."
+            )
         return read_stations(self.input(name))
 
     @cached_property
@@ -99,6 +116,13 @@ class Run:
         earlier_report = ""
         with staged(folder) as stage:
             yield stage
+            for name in self.checksums:
+                path = self.config.path(name).resolve()
+                if path.parent == folder.resolve() and (stage / path.name).exists():
+                    raise InputError(
+                        f"{path} is an input, and this run would replace it. Move it, or "
+                        "change [output]."
+                    )
             with suppress(OSError, ValueError, TypeError):
                 earlier = dict(json.loads((folder / "summary.json").read_text("utf-8")))
             with suppress(OSError, ValueError):
@@ -113,9 +137,12 @@ class Run:
                 for section in self.sections
                 for picture in section.pictures
             }
+            models = {folder / path.name for path in stage.glob("model-*.vtk")}
             (stage / "figures").mkdir()
             for name, png in figures.items():
                 (stage / name).write_bytes(png)
+        for old in set(folder.glob("model-*.vtk")) - models if models else ():
+            old.unlink()
         for section in self.sections:
             for old in folder.glob(f"figures/{section.command}-*.png"):
                 if f"figures/{old.name}" not in figures:

@@ -15,14 +15,15 @@ from ccTomo.plots.seismograms import record_section
 from ccTomo.waveforms.full_wave import full_seismograms, import_yspec
 from ccTomo.waveforms.ray_sums import add_noise, ray_seismograms
 from ccTomo.waveforms.resampling import TimeBase
-from ccTomo.workflows.events import timed_events
+from ccTomo.workflows.events import check_origin_times
 from ccTomo.workflows.recover import target_fields
 from ccTomo.workflows.run import Run
 
 
 def synth(run: Run) -> None:
     """Write a SAC file for each event and station under synthetics/."""
-    settings, events, stations = run.config.tables.synth, timed_events(run), run.stations
+    check_origin_times(run)
+    settings, events, stations = run.config.tables.synth, run.chosen_events, run.stations
     base = TimeBase((0.0, settings.length_s), run.config.tables.correlogram.period_s)
     check_memory(50.0 * len(stations) * base.count, "the seismograms", "Lower length_s in [synth].")
     with located(run.config.tables.waveforms.stations):

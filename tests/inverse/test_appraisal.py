@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 
 import ccTomo
+from ccTomo.constituents.picks import columns_of
 from ccTomo.earth.fields import checkerboard, speed_percent, uniform
 from ccTomo.inverse import spectrum
 from ccTomo.inverse.model import cell_centres
 from ccTomo.inverse.noise import event_codes
 from ccTomo.inverse.priors import prior_operator
 from ccTomo.inverse.unknowns import parts_of
-from tests.helpers import NO_CORRECTIONS, constituents
+from tests.helpers import NO_CORRECTIONS, constituents, ray
 
 CORE, MANTLE = (0, 1217.5), (3479.5, 6371)
 VOXELS = ccTomo.Unknowns(basis="voxels", cell_deg=30, shells=2, prior_std_percent=1)
@@ -171,3 +172,60 @@ def test_uncorrected_ellipticity_looks_like_anisotropy(ak135):
     # Polar I2* is 8 s earlier than equatorial, and 1% is 4.4 s.
     assert off == pytest.approx(8 / 4.4, abs=0.5)
     assert abs(on) < 0.05
+
+
+def test_errors_grow_with_the_scatter_whatever_the_weight(ak135):
+    picks = ccTomo.synthetic_picks(ak135, constituents(300), [], noise_s=5)
+    honest, hopeful = (
+        solve(ak135, each, ccTomo.Unknowns(), solver=ccTomo.Solver(1, 0))
+        for each in (picks, picks.with_times(picks.time_s, 1))
+    )
+    assert hopeful.std_percent(0, 0, 600) == pytest.approx(honest.std_percent(0, 0, 600), rel=0.1)
+    assert any("scatter" in note for note in hopeful.summary["notes"])
+
+
+def test_errors_do_not_depend_on_which_way_round_a_pick_is_written(ak135):
+    picks = ccTomo.synthetic_picks(ak135, constituents(200), [], noise_s=1)
+    columns, flip = columns_of(picks), np.arange(200) % 2 == 0
+    for name in ("lat", "lon", "phase", "slowness"):
+        one, two = columns[f"{name}1"], columns[f"{name}2"]
+        columns[f"{name}1"], columns[f"{name}2"] = (
+            np.where(flip, two, one),
+            np.where(flip, one, two),
+        )
+    flipped = ccTomo.Picks(**columns | {"time_s": np.where(flip, -1, 1) * picks.time_s})
+    errors = ccTomo.Errors(event_terms=2.0, station_terms=1.0)
+    first, second = (
+        solve(ak135, each, ccTomo.Unknowns(), errors=errors).std_percent(0, 0, 600)
+        for each in (picks, flipped)
+    )
+    assert first == pytest.approx(second)
+
+
+def test_means_and_elastic_constants_hold_the_start_and_every_block(ak135):
+    geometry = ray(["I", "I", "J", "J"] * 5, np.linspace(135, 180, 20))
+    picks = ccTomo.synthetic_picks(ak135, geometry, [uniform(CORE, 1, "P")])
+    halves = [ccTomo.Unknowns(depth_km=span) for span in ((5000, 5700), (5700, 6371))]
+    summary = solve(
+        ak135,
+        picks.with_times(picks.time_s, 0.01),
+        [*halves, ccTomo.Unknowns(wave="S")],
+        start=[uniform(CORE, 0.6, "P")],
+    ).summary
+    assert [block["mean_percent"] for block in summary["blocks"]] == pytest.approx(
+        [1, 1, 0], abs=0.02
+    )
+    radius = np.arange(0.25, 1217.5, 0.5)
+    mean = np.average(np.interp(6371 - radius, ak135.depth_km, ak135.vp_km_s), weights=radius**2)
+    assert summary["inner_core"]["vp_km_s"] == pytest.approx(1.01 * mean, abs=0.003)
+
+
+def test_notes_name_a_missing_period_a_useless_mantle_and_a_slowness_in_other_units(ak135):
+    picks = ray("PKP", 150, time_s=1192, slowness1=0.037)
+    corrections = ccTomo.Corrections(mantle=[uniform(MANTLE, 1, "S")])
+    notes = " ".join(
+        ccTomo.invert(ak135, picks, ccTomo.Unknowns("mantle"), corrections=corrections).summary[
+            "notes"
+        ]
+    )
+    assert all(words in notes for words in ("no period", "no P speeds", "in s/deg"))

@@ -113,6 +113,8 @@ def test_a_workbook_reads_as_its_table(tmp_path):
         (table().replace("Río", '"Río'), "quote"),
         (table(rows=with_column(0, ["A", "A"])), "listed twice"),
         (table(rows=[]), "no rows"),
+        (table(rows=with_column(0, ["A", "#12"])), "line 3.*name or start a comment"),
+        (table(header=HEADER[:5], rows=[ROWS[0][:5]]) + table(rows=ROWS[1:]), "different headers"),
         (b"", "no header row"),
         (bytes(range(256)), "not a text file"),
     ],

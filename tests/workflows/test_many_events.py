@@ -195,3 +195,14 @@ def test_events_are_selected_and_stacked_by_subset_and_window(cctomo, study, ser
     ]
     np.testing.assert_allclose(np.average(parts, 0, [1, 2, 2]), stack(study), atol=1e-6)
     assert stack(study, "subsets/coda 5000 to 9000 s").any()
+
+
+def test_an_input_in_the_output_folder_is_never_replaced(cctomo, study):
+    (study / "picks.csv").write_text("mine")
+    write_config(
+        study,
+        CONFIG
+        + "[picks]\nfile = 'picks.csv'\n[output]\ndirectory = '.'\n[select]\nmin_magnitude = 8.2",
+    )
+    assert "would replace it" in cctomo("pick", study, status=2)
+    assert (study / "picks.csv").read_text() == "mine"
