@@ -24,5 +24,5 @@ benchmarks: .venv/.tools
 	touch $@
 
 .venv/.tools: .venv/.package
-	$(BIN)/python -m pip install --quiet --editable ".[dev,cluster,eikonal,fullwave]"
+	$(BIN)/python -m pip install --quiet --editable ".[dev,cluster,fullwave]"
 	touch $@

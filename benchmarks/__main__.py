@@ -1,5 +1,6 @@
 """Run every benchmark, each in a process of its own."""
 
+import importlib.util
 import os
 import platform
 import subprocess
@@ -22,5 +23,7 @@ for name in NAMES:
     print(f"\n{name}", flush=True)
     if name in ("correlate", "real_event") and not BOUGAINVILLE.is_dir():
         print(f"left out: it needs the records in {BOUGAINVILLE}")
+    elif name == "bending" and not importlib.util.find_spec("pykonal"):
+        print('left out: it needs pip install ".[eikonal]"')
     else:
         subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

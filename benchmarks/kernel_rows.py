@@ -58,10 +58,13 @@ def _cake() -> float:
     start, found = time.perf_counter(), []
     for legs in LEGS:
         phase = cake.PhaseDef("P(cmb)P(icb)P(icb)p(cmb)p" * legs)
-        rays = model.arrivals([40, 110], phases=[phase], zstart=DEPTH_KM * 1e3)
+        # cake wants the whole angle travelled, not the distance.
+        rays = model.arrivals(
+            [180 * legs - 110, 180 * legs - 40], phases=[phase], zstart=DEPTH_KM * 1e3
+        )
         found.append(len([ray.zxt_path_subdivided() for ray in rays]))
     print(f"cake traced {np.count_nonzero(found)} of the {len(LEGS)} phases")
-    return (time.perf_counter() - start) / max(sum(found), 1)
+    return (time.perf_counter() - start) / (sum(found) or np.nan)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """The one place where a user's text file becomes a string."""
 
 import codecs
+import unicodedata
+import warnings
 from pathlib import Path
 
 from ccTomo.base.errors import InputError
@@ -29,7 +31,7 @@ def read_text(path: Path) -> str:
     """Return a file's text with plain newlines, whatever its encoding and line ends."""
     data = read_bytes(path)
     try:
-        text = _decode(data)
+        text = _decode(data, path)
     except UnicodeDecodeError:
         text = "\0"
     text = text.rstrip("\x1a").lstrip("\ufeff")
@@ -37,10 +39,10 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: this is not a text file, or it is damaged. Save it as UTF-8.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -50,8 +52,14 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        # Digits and signs are the same in every Windows code page; only names could differ.
-        return "".join(_WINDOWS[byte] for byte in data)
+        text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS)
+    # Digits and signs are the same in every Windows code page; only names could differ.
+    if "\0" not in text:
+        advice = "If its names look wrong, save it as UTF-8."
+        warnings.warn(f"{path} is not UTF-8 and was read as Windows-1252. {advice}", stacklevel=2)
+    return text
 
 
-_WINDOWS = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
+_WINDOWS = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}

@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -40,7 +41,8 @@ def reporting() -> Iterator[None]:
             progress.remove_task(task)
 
     try:
-        with progress, tracking(tracker):
+        with progress, tracking(tracker), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
             yield
     except InputError as error:
         _say(f"Error: {error}", err=True, fg="red")
@@ -80,6 +82,10 @@ def run_workflow(
         if section.alarm:
             _say(section.alarm, err=True, fg="red")
             raise typer.Exit(NOT_CONVERGED)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say(f"Note: {message}", err=True, fg="yellow")
 
 
 def _say(text: str, **style: Any) -> None:

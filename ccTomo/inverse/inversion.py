@@ -108,7 +108,7 @@ def invert(
         warnings.warn(trouble, stacklevel=2)
     notes += caveats(traced, fit, maps, summary)
     summary = {"converged": not troubles, "notes": troubles + notes} | summary
-    summary["iterations"] = iterated.steps
+    summary |= {"finite_frequency": forward.finite_frequency, "iterations": iterated.steps}
     return Result(
         solution.model, appraisal.resolution, traced.kept, fit, summary, parts, maps, tuple(start)
     )

@@ -117,7 +117,7 @@ def fresnel_rows(
                 touched[filled] = cell
                 filled += 1
         values, columns = store_row(row, touched, filled, values, columns, starts, ray)
-    return values[: starts[-1]].copy(), columns[: starts[-1]].copy(), starts
+    return values[: starts[-1]], columns[: starts[-1]], starts
 
 
 @compiled

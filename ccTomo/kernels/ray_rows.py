@@ -47,7 +47,9 @@ def voxel_rows(
             amount = pieces[piece, column]
             if not amount > 0:
                 continue
-            shell = step_to_shell(radii, shell, (pieces[piece, R0] + pieces[piece, R1]) / 2)
+            middle = (pieces[piece, R0] + pieces[piece, R1]) / 2
+            if not radii[shell] <= middle <= radii[shell + 1]:
+                shell = step_to_shell(radii, shell, middle)
             here, stop = pieces[piece, ANGLE0], pieces[piece, ANGLE1]
             if abs(here - reached) > 1e-9:
                 lap = TURN * math.floor(here / TURN)
@@ -70,7 +72,7 @@ def voxel_rows(
                 if arc == arcs:
                     arc, lap = 0, lap + TURN
         values, columns = store_row(row, touched, filled, values, columns, starts, ray)
-    return values[: starts[-1]].copy(), columns[: starts[-1]].copy(), starts
+    return values[: starts[-1]], columns[: starts[-1]], starts
 
 
 @compiled
@@ -163,7 +165,9 @@ def step_to_shell(radii: FloatArray, shell: int, radius: float) -> int:
 @compiled
 def new_rows(count: int) -> tuple[FloatArray, IntArray, IntArray]:
     """Return empty CSR arrays for `store_row`."""
-    return np.empty(1 << 16), np.empty(1 << 16, dtype=np.int32), np.zeros(count + 1, dtype=np.int64)
+    # Pages that are never written cost nothing, and growing the arrays would copy them.
+    room = 2048 * count + 1
+    return np.empty(room), np.empty(room, dtype=np.int32), np.zeros(count + 1, dtype=np.int64)
 
 
 @compiled
@@ -207,7 +211,7 @@ def _cut_circle(
             count += 2
     _sort(cuts, 0, count)
 
-    arcs = 0
+    arcs, cos_lon, sin_lon = 0, bands.cos_lon, bands.sin_lon
     x1, y1 = source[0], source[1]
     for cut in range(count - 1):
         begin, end = cuts[cut], cuts[cut + 1]
@@ -218,10 +222,11 @@ def _cut_circle(
         x1, y1 = source[0] * cos + heading[0] * sin, source[1] * cos + heading[1] * sin
         band = band_at(bands, height * math.cos((begin + end) / 2 - summit))
         first = arcs
-        for at in range(bands.start[band], bands.start[band + 1] if band >= 0 else 0):
-            c, s = bands.cos_lon[at], bands.sin_lon[at]
+        low, high = (bands.start[band], bands.start[band + 1]) if band >= 0 else (0, 0)
+        for at in range(np.uint64(low), np.uint64(high)):
+            c, s = cos_lon[at], sin_lon[at]
             before, after = y0 * c - x0 * s, y1 * c - x1 * s
-            if before * after < 0 and band >= 0 and arcs < len(ends) - count:
+            if before * after < 0 and arcs < len(ends) - count:
                 share = before / (before - after)
                 if (x0 + share * (x1 - x0)) * c + (y0 + share * (y1 - y0)) * s > 0:
                     span = end - begin

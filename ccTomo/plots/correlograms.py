@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib import patheffects
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.constituents.features import FeatureCurve
@@ -14,7 +13,7 @@ from ccTomo.waveforms.correlogram import Correlogram, slant_stack
 from ccTomo.waveforms.dissection import Dissection
 from ccTomo.waveforms.resampling import central_period
 
-_HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+_LABEL_BOX = {"facecolor": "white", "alpha": 0.75, "lw": 0, "pad": 0.6}
 _PIXELS = {
     "origin": "lower",
     "aspect": "auto",
@@ -65,7 +64,7 @@ def correlogram_picture(stack: Correlogram, curves: Mapping[str, FeatureCurve]) 
         mains[1].plot(distance, lag, color=GREEN, lw=0.9)
         at = len(lag) // 2
         spot = (float(np.clip(distance[at], 12, 168)), lag[at] + 25)
-        mains[1].annotate(name, spot, ha="center", fontsize=9, path_effects=_HALO)
+        mains[1].annotate(name, spot, ha="center", fontsize=9, bbox=_LABEL_BOX)
     caption = (
         "The global correlogram, with each distance on its own scale: orange is positive, and "
         "grey has no pairs. Curves are for the radial model."

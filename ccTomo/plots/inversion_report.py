@@ -43,6 +43,14 @@ def describe_result(
         section.alarm = "NOT CONVERGED. Do not use this model; the first note says what to change."
 
     section.heading("Model")
+    section.paragraph(
+        "Kernels are finite-frequency, at each pick's period."
+        if summary["finite_frequency"]
+        else (
+            "Kernels follow rays. At coda periods, detail finer than a Fresnel zone (about 900 km "
+            "in the inner core) is not real resolution."
+        )
+    )
     section.show(*models.model_pictures(earth, result._maps))
     if summary["anisotropy"]:
         section.show(diagnostics.anisotropy_picture(summary["anisotropy"]))

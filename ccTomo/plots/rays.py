@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
-from matplotlib.patches import Circle
 
 from ccTomo.base.arrays import FloatArray, factorise, groups
 from ccTomo.constituents.features import FeatureCurve
@@ -43,6 +41,9 @@ def ray_sections(earth: Earth, picks: Picks, ranked: list[str], feature: str, na
 
 
 def _draw_pair(axes: Any, earth: Earth, pick: Picks) -> None:
+    from matplotlib.collections import LineCollection
+    from matplotlib.patches import Circle
+
     traced = trace_picks(earth, pick)
     rays, sign = traced.rays, traced.weights.toarray()[0]
     pieces = pieces_of(make_tracer(earth, rays.phases, step_km=400, step_deg=4), rays)

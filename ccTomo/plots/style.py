@@ -3,12 +3,14 @@
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ccTomo.base.arrays import FloatArray
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 DIVERGING = "RdBu"
 GREY = "#b4b4b4"
@@ -30,11 +32,13 @@ def panels(
     size: tuple[float, float],
     margins: tuple[float, ...] | None = None,
     **options: Any,
-) -> tuple[Figure, Any]:
+) -> tuple["Figure", Any]:
     """Return a figure and a 2-D array of axes, each panel `size` inches.
 
     `margins` (left, bottom, right and top, as shares) replace the automatic layout, which is slow.
     """
+    from matplotlib.figure import Figure
+
     figure = Figure(
         (size[0] * columns, size[1] * rows + 0.5),
         dpi=100,
@@ -45,7 +49,7 @@ def panels(
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def finish(figure: Figure, name: str, caption: str) -> Picture:
+def finish(figure: "Figure", name: str, caption: str) -> Picture:
     """Render a figure."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 2})

@@ -1,7 +1,7 @@
 """How much bending in a 3-D inner core changes the time of P legs through it, by pykonal.
 
 A leg is the first arrival between its two points on the inner-core boundary. Grid error and the
-first-order delay are both removed by differencing solutions on one grid.
+first-order delay are both removed by solving for the model, its negative and no change on one grid.
 """
 
 from collections.abc import Callable
@@ -21,8 +21,6 @@ from ccTomo.rays.phases import SEGMENTS
 
 # One solution serves all legs that enter within this angle of each other.
 _SHARED_WITHIN_DEG = 12.0
-# The first-order delay is found from a model this much weaker.
-_WEAK = 0.05
 _START_CELLS = 2.5
 
 
@@ -81,9 +79,8 @@ def bending_delays(
     )
     for rows in track(clusters := list(groups(nearest)), "Bending rays", len(clusters)):
         start = radius * sphere.mean_point(entry[rows])
-        plain, weak, full = (times(start, exit_[rows], strength) for strength in (0, _WEAK, 1))
-        # The weak model bends a little too, by _WEAK squared.
-        bending[rows] = (full - plain - (weak - plain) / _WEAK) / (1 - _WEAK)
+        reversed_, plain, full = (times(start, exit_[rows], strength) for strength in (-1, 0, 1))
+        bending[rows] = (full + reversed_) / 2 - plain
     return np.asarray(np.bincount(ray, share * bending, minlength=len(rays)), dtype=float)
 
 

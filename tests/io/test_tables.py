@@ -1,4 +1,5 @@
 import datetime
+import unicodedata
 
 import numpy as np
 import obspy
@@ -46,6 +47,7 @@ SAVED = {
         code: table().encode(code)
         for code in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
     },
+    "macos accents": unicodedata.normalize("NFD", table()),
     "crlf": table().replace("\n", "\r\n"),
     "cr": table().replace("\n", "\r"),
     "tabs": table("\t"),
@@ -72,9 +74,15 @@ SAVED = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("how", SAVED)
 def test_a_table_reads_alike_however_it_is_saved(tmp_path, how):
     assert_is_the_sample(read(tmp_path, SAVED[how]))
+
+
+def test_a_guessed_code_page_is_pointed_out(tmp_path):
+    with pytest.warns(UserWarning, match="read as Windows-1252"):
+        assert read(tmp_path, table().replace("Río", "Река").encode("cp1251")).lat[0] == -6.2145
 
 
 def test_a_workbook_reads_as_its_table(tmp_path):
