@@ -1,6 +1,7 @@
 """The one place where a user's text file becomes a string."""
 
 import codecs
+import re
 import unicodedata
 import warnings
 from pathlib import Path
@@ -49,9 +50,10 @@ def _decode(data: bytes, path: Path) -> str:
     head = data[:400]
     if head.count(0) > len(head) / 3:
         return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", head)
     try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
+        return data.decode(declared[1].decode() if declared else "utf-8")
+    except (UnicodeDecodeError, LookupError):
         text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS)
     # Digits and signs are the same in every Windows code page; only names could differ.
     if "\0" not in text:

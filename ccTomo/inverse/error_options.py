@@ -120,7 +120,8 @@ def add_point_spreads(
     """Add to every map what is recovered of a spike, of height 1, at each place."""
     for number, place in enumerate(places, start=1):
         spike = np.zeros(len(solution.model))
-        for part, columns in zip(parts, column_slices([p.block for p in parts]), strict=True):
+        placed = zip(parts, column_slices([part.block for part in parts]), strict=True)
+        for part, columns in sorted(placed, key=lambda pair: -pair[0].block.basis.lateral_size):
             row = part.block.basis.sampling(*np.array(place, dtype=float)[:, None]).toarray()[0]
             if row.any() and not spike.any():
                 spike[columns] = row / (row @ row)

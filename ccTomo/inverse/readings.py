@@ -50,13 +50,15 @@ def readings_of(parts: Sequence[Part], icb_radius_km: float) -> Readings:
     maps, patterns, regions = [], {}, []
     for at, part in enumerate(parts):
         grid, wave = map_grid(part.block.basis), part.block.wave
-        points = cell_centres(grid)
         if part.block.cos_power == 0:
-            maps.append(MapReading(at, "speed", grid, _add(many, reading(parts, wave, points))))
+            grid = _refined(grid, [map_grid(o.block.basis) for o in parts if o.block.wave == wave])
+            maps.append(
+                MapReading(at, "speed", grid, _add(many, reading(parts, wave, cell_centres(grid))))
+            )
             patterns[at] = _add(few, pattern_reading(parts, wave, part.block.basis))
         elif part.block.cos_power == 2:
             polar, equatorial = (
-                reading(parts, wave, points, np.full(grid.size, c)) for c in (1, 0)
+                reading(parts, wave, cell_centres(grid), np.full(grid.size, c)) for c in (1, 0)
             )
             maps.append(MapReading(at, "anisotropy", grid, _add(many, polar - equatorial)))
             regions += [(bounds, _add(few, rows)) for bounds, rows in _by_region(parts, grid)]
@@ -67,6 +69,17 @@ def readings_of(parts: Sequence[Part], icb_radius_km: float) -> Readings:
     return Readings(
         sparse.vstack(many, format="csr"), np.vstack(few), maps, patterns, regions, core
     )
+
+
+def _refined(grid: Voxels, others: Sequence[Voxels]) -> Voxels:
+    """Return cells fine enough to show the sum of a block and those that overlap it."""
+    low, high = grid.radii_km[[0, -1]]
+    sharing = [each for each in others if each.radii_km[0] < high and each.radii_km[-1] > low]
+    radii = np.unique(np.concatenate([each.radii_km for each in sharing]).clip(low, high))
+    finest = max(grid, *sharing, key=lambda each: each.lateral_size)
+    if finest is grid and len(radii) == len(grid.radii_km):
+        return grid
+    return Voxels(radii, finest.lat_edges, finest.lon_edges)
 
 
 def _add(matrices: list[SparseMatrix], matrix: SparseMatrix) -> slice:

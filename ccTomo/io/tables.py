@@ -4,6 +4,7 @@ import csv
 import datetime
 import itertools
 import re
+import unicodedata
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -190,7 +191,7 @@ def _spreadsheet_rows(path: Path, known: Mapping[str, str]) -> tuple[Row, Iterat
     def as_cell(value: object) -> str:
         if isinstance(value, datetime.date | datetime.time):
             return value.isoformat()
-        return "" if value is None else str(value)
+        return "" if value is None else unicodedata.normalize("NFC", str(value))
 
     try:
         with path.open("rb") as file:

@@ -38,6 +38,8 @@ def describe_result(
                 **core
             )
         )
+    # Blocks that overlap share one mean.
+    section.headlines = list(dict.fromkeys(section.headlines))
     section.notes += summary["notes"]
     if not result.converged:
         section.alarm = "NOT CONVERGED. Do not use this model; the first note says what to change."

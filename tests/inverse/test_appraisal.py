@@ -229,3 +229,13 @@ def test_notes_name_a_missing_period_a_useless_mantle_and_a_slowness_in_other_un
         ]
     )
     assert all(words in notes for words in ("no period", "no P speeds", "in s/deg"))
+
+
+def test_maps_of_overlapping_blocks_show_their_sum(ak135):
+    picks = ccTomo.synthetic_picks(ak135, constituents(200), [checkerboard(CORE, 1, "P", 90, 1)])
+    result = solve(ak135, picks, [ccTomo.Unknowns(shells=3), ccTomo.Unknowns(basis="octants")])
+    for each in result._maps:
+        assert each.grid.size == 24
+        assert each.layers["percent"] == pytest.approx(
+            result.velocity_percent(*cell_centres(each.grid))
+        )
