@@ -69,9 +69,10 @@ def test_bending_in_a_uniform_gradient_has_its_closed_form(tmp_path):
 
     # Where speed is linear in z, rays are arcs of circles. The straight one stays at z = 0.
     expected = 2 * np.arcsinh(gradient * 1200) / (11 * gradient) - 2400 / 11
-    assert bending_delays(
-        earth, trace_picks(earth, ray("I", 180)).rays, slowness, 30
-    ) == pytest.approx([expected], rel=0.15)
+    rays = trace_picks(earth, ray("I", 180)).rays
+    coarse, fine = (bending_delays(earth, rays, slowness, km)[0] / expected for km in (60, 20))
+    assert 0.7 < coarse < fine
+    assert fine == pytest.approx(1, abs=0.15)
 
 
 def test_an_inversion_with_bending_reports_it(ak135):

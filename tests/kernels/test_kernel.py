@@ -142,11 +142,10 @@ def test_turning_about_the_pole_by_whole_cells_rolls_the_row(ak135, lat, lon, ce
     assert np.abs(np.roll(rows[0].reshape(-1, 36), cells, axis=1).ravel() - rows[1]).sum() < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:.*state a slowness")
 @pytest.mark.parametrize(("station_lat", "phase"), [(90, "I8"), (-90, "I8"), (-90, "PP")])
 def test_an_oblique_ray_to_0_or_180_degrees_comes_from_every_side(ak135, station_lat, phase):
-    picks = pair(
-        (90, 0), (station_lat, 0), (0, 0), phase, "", slowness1=1.2 if phase == "I8" else np.nan
-    )
+    picks = pair((90, 0), (station_lat, 0), (0, 0), phase, "", slowness1=1.2)
     row = ccTomo.build_kernel(ak135, picks, GRID).matrix().toarray().reshape(-1, 36)
     assert row[:, 0].sum() > 20
     assert np.abs(row - row[:, :1]).sum() < 1e-3 * row.sum()
