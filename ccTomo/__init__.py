@@ -26,10 +26,12 @@ if TYPE_CHECKING:
     from ccTomo.inverse.solver import Solver
     from ccTomo.inverse.unknowns import Unknowns
     from ccTomo.io.correlogram_file import read_correlogram
-    from ccTomo.io.models_file import read_crust1, read_model
+    from ccTomo.io.crust_file import read_crust1
+    from ccTomo.io.events_file import read_events
+    from ccTomo.io.models_file import read_model
     from ccTomo.io.picks_file import read_picks, write_picks
     from ccTomo.io.result_file import load_result
-    from ccTomo.io.sites_file import read_events, read_stations
+    from ccTomo.io.stations_file import read_stations
     from ccTomo.kernels.blocks import Block
     from ccTomo.kernels.harmonics import Harmonics
     from ccTomo.kernels.kernel import Kernel, build_kernel
@@ -59,10 +61,12 @@ _HOMES = {
     "inverse.result": "Result",
     "inverse.solver": "Solver",
     "inverse.unknowns": "Unknowns",
-    "io.models_file": "read_crust1 read_model",
+    "io.crust_file": "read_crust1",
+    "io.events_file": "read_events",
+    "io.models_file": "read_model",
     "io.picks_file": "read_picks write_picks",
     "io.result_file": "load_result",
-    "io.sites_file": "read_events read_stations",
+    "io.stations_file": "read_stations",
     "kernels.blocks": "Block",
     "kernels.harmonics": "Harmonics",
     "kernels.kernel": "Kernel build_kernel",

@@ -15,7 +15,7 @@ from ccTomo.io.cells import iso_time
 from ccTomo.io.components import three_components
 from ccTomo.io.records import Entry, as_records, one_per_station, read_channels, short_name
 from ccTomo.io.seismograms import read_traces
-from ccTomo.io.sites_file import Epochs
+from ccTomo.io.stations_file import Epochs
 from ccTomo.probes.conversions import kurtosis
 from ccTomo.waveforms.conditioning import inverse_running_mean
 from ccTomo.waveforms.peaks import taper

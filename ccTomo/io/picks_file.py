@@ -22,7 +22,7 @@ from ccTomo.constituents.picks import (
 )
 from ccTomo.io import hdf
 from ccTomo.io.output import staged, write_csv
-from ccTomo.io.sites_file import EVENT_DEPTH, EVENT_LAT, EVENT_LON, EVENT_NAME, kilometres
+from ccTomo.io.site_columns import EVENT_DEPTH, EVENT_LAT, EVENT_LON, EVENT_NAME, kilometres
 from ccTomo.io.tables import read_table
 from ccTomo.rays.bundle import RayRequests
 

@@ -16,7 +16,7 @@ from ccTomo.base.limits import check_memory
 from ccTomo.base.parallel import thread_map
 from ccTomo.earth.sites import Stations
 from ccTomo.io.seismograms import OBSPY_LOCK, Trace, read_traces
-from ccTomo.io.sites_file import Epochs
+from ccTomo.io.stations_file import Epochs
 from ccTomo.waveforms.conditioning import Records
 from ccTomo.waveforms.resampling import Resampled, TimeBase, resample
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ccTomo.base.arrays import take
 from ccTomo.base.progress import track
-from ccTomo.io.models_file import LAYER_COLUMNS
+from ccTomo.io.crust_file import LAYER_COLUMNS
 from ccTomo.io.output import write_csv
 from ccTomo.io.p_coda import Window, event_windows, ready_windows
 from ccTomo.io.records import Entry, Locator

@@ -14,9 +14,10 @@ from ccTomo.base.errors import InputError, located
 from ccTomo.base.progress import track
 from ccTomo.earth.sites import Events
 from ccTomo.io.cells import parse_time
+from ccTomo.io.events_file import events_from_catalog, write_events
 from ccTomo.io.fdsn import ChannelCode, DataCentre
 from ccTomo.io.output import safe_name, staged, to_json
-from ccTomo.io.sites_file import Epochs, events_from_catalog, read_epochs, write_events
+from ccTomo.io.stations_file import Epochs, read_epochs
 from ccTomo.workflows.events import selected_events
 from ccTomo.workflows.run import Run
 
@@ -73,8 +74,7 @@ def download(run: Run) -> None:
         run.summary["download"] = {key: counts[key] for key in ("fetched", "on_disk", "no_data")}
         section.headlines.append(
             f"{len(events)} events: {counts['fetched']:,} records fetched, {counts['on_disk']:,} "
-            "on disk "
-            f"already, and {counts['no_data']:,} with no data."
+            f"on disk already, and {counts['no_data']:,} with no data."
         )
 
 

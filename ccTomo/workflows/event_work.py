@@ -16,7 +16,7 @@ from ccTomo.io.correlogram_file import correlogram_into
 from ccTomo.io.picks_file import picks_into
 from ccTomo.io.records import Entry, as_records, log_columns, one_per_station, read_channels
 from ccTomo.io.seismograms import find_files
-from ccTomo.io.sites_file import read_epochs
+from ccTomo.io.stations_file import read_epochs
 from ccTomo.rays.corrections import Corrections
 from ccTomo.waveforms.conditioning import Records, condition, opposed_rows
 from ccTomo.waveforms.correlogram import correlate

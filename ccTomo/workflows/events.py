@@ -13,9 +13,10 @@ from ccTomo.base.parallel import spread
 from ccTomo.earth.selection import interferers, mechanisms, reasons_to_skip
 from ccTomo.earth.sites import Events
 from ccTomo.io import hdf
+from ccTomo.io.events_file import write_events
 from ccTomo.io.output import append_csv, safe_name
 from ccTomo.io.seismograms import find_files
-from ccTomo.io.sites_file import Epochs, read_epochs, write_events
+from ccTomo.io.stations_file import Epochs, read_epochs
 from ccTomo.plots.report import Section
 from ccTomo.waveforms.resampling import TimeBase
 from ccTomo.workflows import cache

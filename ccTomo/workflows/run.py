@@ -17,9 +17,11 @@ from ccTomo.earth.radial import Earth
 from ccTomo.earth.selection import interferers, reasons_to_skip
 from ccTomo.earth.sites import Events, Stations
 from ccTomo.io.config import Config
-from ccTomo.io.models_file import crust1_files, read_crust1, read_model, read_station_layers
+from ccTomo.io.crust_file import crust1_files, read_crust1, read_station_layers
+from ccTomo.io.events_file import read_events
+from ccTomo.io.models_file import read_model
 from ccTomo.io.output import checksum, staged, to_json
-from ccTomo.io.sites_file import read_events, read_stations
+from ccTomo.io.stations_file import read_stations
 from ccTomo.plots.report import Section, page
 from ccTomo.rays.corrections import Corrections
 

@@ -10,7 +10,7 @@ from scipy import fft
 import ccTomo
 from ccTomo.io.records import as_records, one_per_station, read_channels
 from ccTomo.io.seismograms import find_files
-from ccTomo.io.sites_file import read_epochs
+from ccTomo.io.stations_file import read_epochs
 from ccTomo.waveforms.resampling import TimeBase
 
 ORIGIN = obspy.UTCDateTime(2020, 2, 29, 23, 30, 1.234567)

@@ -1,0 +1,141 @@
+"""Stations on disk: tables, FDSN text and StationXML."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccTomo.base.arrays import TEXT, AnyArray, FloatArray, IntArray, factorise, groups
+from ccTomo.base.errors import InputError, RowError, located
+from ccTomo.earth import sphere
+from ccTomo.earth.sites import Stations, check_elevation, check_position
+from ccTomo.io.catalogues import markup_kind, through_obspy
+from ccTomo.io.site_columns import LAT, LON, kilometres
+from ccTomo.io.tables import read_table
+
+_STATION_COLUMNS = {
+    "station": "sta name code station_code station_name kstnm stn",
+    "lat": f"{LAT} stla station_lat station_latitude",
+    "lon": f"{LON} stlo station_lon station_longitude",
+    "network": "net knetwk network_code",
+    "location": "loc khole location_code",
+    "channel": "cha chan kcmpnm",
+    "elevation_km": "elev_km",
+    "elevation_m": "elevation elev elev_m stel altitude",
+    "dip": "",
+    "azimuth": "",
+    "start": "start_time start_date",
+    "end": "end_time end_date",
+}
+# Two entries this close together are the same site.
+_SAME_SITE_DEG = 0.01
+
+
+@dataclass(frozen=True)
+class Epochs:
+    """Where stations or their channels stood, and when. Blank codes and NaN times match anything.
+
+    `code` is NET.STA, or STA where no network is given. `response` holds ObsPy's, or None.
+    """
+
+    code: AnyArray
+    location: AnyArray
+    channel: AnyArray
+    start_s: FloatArray
+    end_s: FloatArray
+    lat: FloatArray
+    lon: FloatArray
+    elevation_km: FloatArray
+    dip_deg: FloatArray
+    azimuth_deg: FloatArray
+    response: AnyArray
+
+
+def read_stations(path: str | Path) -> Stations:
+    """Read stations from a table (station, lat, lon), FDSN text or StationXML.
+
+    A station with several epochs is placed where it stood last.
+    """
+    epochs = read_epochs(Path(path))
+    latest = [
+        rows[np.argmax(np.nan_to_num(epochs.start_s[rows], nan=-np.inf))]
+        for rows in groups(factorise(epochs.code)[1])
+    ]
+    return Stations(
+        name=epochs.code[latest],
+        lat=epochs.lat[latest],
+        lon=epochs.lon[latest],
+        elevation_km=epochs.elevation_km[latest],
+    )
+
+
+def read_epochs(path: Path) -> Epochs:
+    """Read every entry of a station file. Many events share one, so it is kept until it changes."""
+    return _read_epochs(path, path.stat().st_ctime_ns if path.exists() else 0)
+
+
+@lru_cache(maxsize=1)
+def _read_epochs(path: Path, changed_ns: int) -> Epochs:
+    if markup_kind(path) is not None:
+        with located(path):
+            return _inventory_epochs(through_obspy(path, "read_inventory", "STATIONXML"))
+    table = read_table(path, _STATION_COLUMNS, ["station", "lat", "lon"])
+    network, station = table.text("network"), table.text("station")
+    whole = (network == "") | np.strings.startswith(station, network + ".")
+    epochs = Epochs(
+        code=np.where(whole, station, network + "." + station),
+        location=np.strings.strip(table.text("location"), "-"),
+        channel=table.text("channel"),
+        start_s=table.times("start", False),
+        end_s=table.times("end", False),
+        lat=table.numbers("lat"),
+        lon=table.numbers("lon"),
+        elevation_km=kilometres(table, "elevation_km", False),
+        dip_deg=table.numbers("dip", False),
+        azimuth_deg=table.numbers("azimuth", False),
+        response=np.full(len(station), None),
+    )
+    with table.naming_lines():
+        if (station == "").any():
+            raise RowError(int(np.argmax(station == "")), "the station has no name. Give it one.")
+        check_position(epochs.lat, epochs.lon, "lat", "lon")
+        check_elevation(epochs.elevation_km, "elevation_km")
+        entries = (
+            epochs.code + "|" + epochs.location + "|" + epochs.channel + "|" + table.text("start")
+        )
+        _check_one_place(epochs, factorise(entries)[1])
+    return epochs
+
+
+def _check_one_place(epochs: Epochs, entry: IntArray) -> None:
+    points = sphere.site_vectors(epochs.lat, epochs.lon)
+    first = np.unique(entry, return_index=True)[1][entry]
+    for row in np.flatnonzero(sphere.distance_deg(points, points[first]) > _SAME_SITE_DEG):
+        problem = (
+            f"station '{epochs.code[row]}' is listed at two places. Keep one, or add start and end."
+        )
+        raise RowError(int(row), problem)
+
+
+def _inventory_epochs(inventory: Any) -> Epochs:
+    def seconds(time: Any) -> float | None:
+        return None if time is None else float(time.timestamp)
+
+    texts, numbers, responses = [], [], []
+    for network in inventory:
+        for station in network:
+            for entry in station.channels or [station]:
+                channel = (entry.location_code, entry.code) if station.channels else ("", "")
+                texts.append((f"{network.code}.{station.code}", *channel))
+                span = seconds(entry.start_date), seconds(entry.end_date)
+                place = entry.latitude, entry.longitude, entry.elevation / 1000
+                numbers.append(
+                    (*span, *place, getattr(entry, "dip", None), getattr(entry, "azimuth", None))
+                )
+                responses.append(getattr(entry, "response", None))
+    if not texts:
+        raise InputError("the inventory holds no stations. Give one that does.")
+    columns = [*np.array(texts, dtype=TEXT).T, *np.array(numbers, dtype=float).T]
+    return Epochs(*columns, np.array(responses, dtype=object))  # type: ignore[call-arg]
