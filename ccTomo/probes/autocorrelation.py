@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
-from ccTomo.base.arrays import ComplexArray, FloatArray
+from ccTomo.base.arrays import FloatArray, as_floats, require
+from ccTomo.base.errors import InputError
+from ccTomo.earth.crust import DENSITY, THICKNESS, VP, VS
 from ccTomo.rays.layered import RADIAL, UPWARD, layered_response
 from ccTomo.waveforms.conditioning import inverse_running_mean
-from ccTomo.waveforms.peaks import highest_peak, taper
+from ccTomo.waveforms.peaks import analytic, highest_peak, taper
 from ccTomo.waveforms.resampling import band_pass
 
 _SAMPLES_PER_PERIOD = 20
@@ -113,17 +116,39 @@ def layer_estimates(
 
 
 def plane_wave_response(
-    layers: FloatArray, half_space: FloatArray, slowness_s_km: float, step_s: float, count: int
+    layers: ArrayLike, half_space: ArrayLike, slowness_s_km: float, step_s: float, count: int
 ) -> FloatArray:
     """Return the vertical (up) and radial motion for a P impulse that enters the layers at time 0.
 
     Layers are rows of thickness (km), P and S speed (km/s) and density (g/cm3), from the top. The
     half-space is one more such row, whose thickness is ignored.
     """
+    above, below = _checked_layers(layers, half_space)
+    if not 0 <= slowness_s_km < 1 / below[VP]:
+        raise InputError(
+            f"slowness_s_km is {slowness_s_km}, and P rises through the half-space only from 0 to "
+            f"{1 / below[VP]:.3f}. Divide s/deg by 111.2."
+        )
+    if not (0 < step_s < np.inf and count >= 2):
+        raise InputError("step_s must be above 0, and count at least 2.")
     omega = 2 * np.pi * fft.rfftfreq(count, step_s)
-    model = np.array(layers, dtype=float).reshape(-1, 4), np.array(half_space, dtype=float)
-    response = layered_response(*model, float(slowness_s_km), omega)[:, 0, [UPWARD, RADIAL]]
-    return np.asarray(fft.irfft(model[1][1] * response.conj().T, count))
+    response = layered_response(above, below, float(slowness_s_km), omega)[:, 0, [UPWARD, RADIAL]]
+    return np.asarray(fft.irfft(below[VP] * response.conj().T, count))
+
+
+def _checked_layers(layers: ArrayLike, half_space: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    above, below = np.atleast_2d(as_floats(layers, "layers")), as_floats(half_space, "half_space")
+    if below.shape != (4,) or (above.size and above.shape[1:] != (4,)):
+        raise InputError("each layer, and the half-space, is (thickness, vp, vs, density).")
+    rows = np.vstack([above.reshape(-1, 4), np.append(1, below[1:])])
+    solid = (rows[:, VS] > 0) | ((np.arange(len(rows)) == 0) & (rows[0, VS] == 0) & (len(rows) > 1))
+    sound = np.isfinite(rows).all(axis=1) & (rows[:, THICKNESS] >= 0) & (rows[:, DENSITY] > 0)
+    require(
+        solid & sound & (rows[:, VS] < rows[:, VP]),
+        rows,
+        "the layer {} is impossible. Give vs below vp, and water only on top.",
+    )
+    return rows[:-1], rows[-1]
 
 
 def predicted_stacks(layer: FloatArray, recipe: Recipe, slowness_s_km: float) -> list[FloatArray]:
@@ -148,15 +173,9 @@ def _reflection(
     count = len(rows)
     draws = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), _BOOTSTRAPS)
     shares = np.vstack([np.ones(count), draws]) / count
-    stacks = (shares @ rows) * np.abs(shares @ _phases(rows)) ** recipe.phase_weight
+    phases = np.exp(1j * np.angle(analytic(rows, 2 * rows.shape[1])))
+    stacks = (shares @ rows) * np.abs(shares @ phases) ** recipe.phase_weight
     inside = (recipe.lag_s >= span_s[0]) & (recipe.lag_s <= span_s[1])
     # Harder rock below and the free surface above make the echo negative.
     times = highest_peak(-stacks[:, inside], recipe.lag_s[inside])[0]
     return Reflection(rows, stacks[0], float(times[0]), times[1:] * (1 if count > 2 else np.nan))
-
-
-def _phases(rows: FloatArray) -> ComplexArray:
-    count = rows.shape[1]
-    return np.asarray(
-        np.exp(1j * np.angle(fft.ifft(fft.rfft(rows, 2 * count), 2 * count)[:, :count]))
-    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from ccTomo.base.arrays import ComplexArray, FloatArray
 from ccTomo.probes.slowness import ArraySpectra
+from ccTomo.waveforms.peaks import fourier_sum
 
 _LONGEST_SPLIT_S = 3.0
 # The ways of stacking that are compared; the first is the one that is analysed.
@@ -43,16 +44,14 @@ def kurtosis(samples: FloatArray) -> FloatArray:
 def cross_spectra(
     window: ArraySpectra, slowness_s_deg: FloatArray
 ) -> tuple[ComplexArray, ComplexArray]:
-    """Return east and north against up, with the array stacked before correlating and after."""
+    """Return east and north against up, with the array stacked before correlating and after.
+
+    A positive lag is a later horizontal.
+    """
     up, *level = window.beam(slowness_s_deg)
     return np.array(level) * up.conj(), np.mean(
         window.spectra[1:] * window.spectra[0].conj(), axis=1
     )
-
-
-def at_lags(spectra: ComplexArray, frequency_hz: FloatArray, lag_s: FloatArray) -> FloatArray:
-    """Return correlations at lags from their spectra; a positive lag is a later horizontal."""
-    return np.asarray((spectra @ np.exp(2j * np.pi * np.outer(frequency_hz, lag_s))).real)
 
 
 def strength(spectra: ComplexArray, frequency_hz: FloatArray, span_s: tuple[float, float]) -> float:
@@ -62,7 +61,8 @@ def strength(spectra: ComplexArray, frequency_hz: FloatArray, span_s: tuple[floa
         [inside[::2] + shift * (span_s[1] - span_s[0]) for shift in (-3, -2, 2, 3)]
     )
     peak, rest = (
-        np.linalg.norm(at_lags(spectra, frequency_hz, lags), axis=0) for lags in (inside, beside)
+        np.linalg.norm(fourier_sum(spectra, frequency_hz, lags), axis=0)
+        for lags in (inside, beside)
     )
     return float(peak.max() / max(np.sqrt(np.mean(rest**2)), 1e-300))
 
@@ -72,7 +72,7 @@ def analyse(
 ) -> Arrival:
     """Return the arrival in a span of lags, unsplit so that it is most linear."""
     lag = np.linspace(*span_s, 301)
-    motion = at_lags(spectra, frequency_hz, lag)
+    motion = fourier_sum(spectra, frequency_hz, lag)
     fast, split = np.radians(np.arange(180.0)), np.linspace(0, _LONGEST_SPLIT_S, 61)
     # Rows are the fast and the slow axis, as east and north.
     axes = np.array([[np.sin(fast), np.cos(fast)], [np.cos(fast), -np.sin(fast)]]).transpose(
@@ -80,7 +80,9 @@ def analyse(
     )
     covariance = np.empty((len(split), len(fast), 2, 2))
     for at, delay in enumerate(split):
-        early, late = (at_lags(spectra, frequency_hz, lag + side * delay / 2) for side in (-1, 1))
+        early, late = (
+            fourier_sum(spectra, frequency_hz, lag + side * delay / 2) for side in (-1, 1)
+        )
         unsplit = np.stack([axes[:, 0] @ early, axes[:, 1] @ late], axis=1)
         covariance[at] = unsplit @ unsplit.transpose(0, 2, 1)
     values, vectors = np.linalg.eigh(covariance)

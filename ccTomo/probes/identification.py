@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ccTomo.base.errors import InputError
 from ccTomo.earth.radial import Earth
 from ccTomo.rays.arrivals import onward_arrivals
 
@@ -48,6 +49,12 @@ def identify_phases(
     `slowness_s_deg` is the slowness at each array, `distance_deg` lies between the arrays, and
     `lag_s` is the time at array 2 less that at array 1.
     """
+    if np.shape(slowness_s_deg) != (2,) or not all(0 <= p < np.inf for p in slowness_s_deg):
+        raise InputError("slowness_s_deg is two numbers without a sign, one for each array.")
+    if not (0 <= distance_deg <= 180 and np.isfinite(lag_s)):
+        raise InputError("distance_deg is from 0 to 180, and lag_s is a time in seconds.")
+    if isinstance(phases, str):
+        raise InputError(f"phases is a list of names. Write ['{phases}'].")
     behind = np.arange(_STEP_DEG / 2, 360, _STEP_DEG)
     angles = (behind, (behind + distance_deg) % 360)
     folded = [np.minimum(angle, 360 - angle) for angle in angles]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, sparse
+from scipy import sparse
 
 from ccTomo.base.arrays import FloatArray, IntArray, concatenate, groups
 from ccTomo.base.errors import InputError
@@ -15,7 +15,7 @@ from ccTomo.rays.arrivals import DEGREE
 from ccTomo.rays.bundle import RayRequests, trace
 from ccTomo.rays.tables import phase_curve
 from ccTomo.waveforms.correlogram import Correlogram, along_curve
-from ccTomo.waveforms.peaks import highest_peak, taper
+from ccTomo.waveforms.peaks import analytic, highest_peak, taper
 from ccTomo.waveforms.resampling import central_period
 
 # Lengths in periods. The search is wide, since a J delay is often more than half a period.
@@ -56,8 +56,8 @@ def check_alike(observed: Correlogram, reference: Correlogram) -> None:
     if not (same_bins and np.allclose(observed.period_s, reference.period_s)):
         raise InputError(
             f"it has period_s = {list(reference.period_s)} and bin_deg = "
-            f"{reference.distance_deg[1]:g}, "
-            "unlike this config. Make it again with the same [correlogram] table."
+            f"{reference.distance_deg[1]:g}, unlike this config. Make it again with the same "
+            "[correlogram] table."
         )
 
 
@@ -102,7 +102,7 @@ def _offsets(half_s: float, period_s: float) -> FloatArray:
 
 def _envelope(rows: FloatArray) -> FloatArray:
     count = rows.shape[1]
-    return np.asarray(2 * np.abs(fft.ifft(fft.rfft(rows * taper(count)), count)))
+    return np.abs(analytic(rows * taper(count), count))
 
 
 def _strong_spots(

@@ -12,9 +12,19 @@ def taper(count: int, share: float = 0.25) -> FloatArray:
     return np.asarray(np.sin(np.pi / 2 * edge.clip(0, 1)) ** 2)
 
 
+def analytic(rows: FloatArray, length: int) -> ComplexArray:
+    """Return the analytic signal of rows that have no mean, padded to `length` while it is made."""
+    return np.asarray(2 * fft.ifft(fft.rfft(rows, length), length)[:, : rows.shape[1]])
+
+
 def at_lags(spectra: ComplexArray, count: int, lags: FloatArray) -> FloatArray:
     """Return real series of `count` samples, given by their rfft, at any lags in samples."""
-    waves = np.exp(2j * np.pi * np.outer(fft.rfftfreq(count), lags)) * 2 / count
+    return fourier_sum(spectra, fft.rfftfreq(count), lags) * (2 / count)
+
+
+def fourier_sum(spectra: ComplexArray, frequency: FloatArray, lags: FloatArray) -> FloatArray:
+    """Return the real series at any lags, from spectra at any frequencies."""
+    waves = np.exp(2j * np.pi * np.outer(frequency, lags))
     return np.asarray(spectra.real @ waves.real - spectra.imag @ waves.imag)
 
 

@@ -7,12 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, sparse
+from scipy import sparse
 
 from ccTomo.base.arrays import (
     AnyArray,
-    ComplexArray,
     FloatArray,
     IntArray,
     chunks,
@@ -26,9 +24,10 @@ from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events
 from ccTomo.rays.corrections import Corrections
 from ccTomo.waveforms.arrays import array_centres, group_into_arrays
+from ccTomo.waveforms.beam_correlation import Windows, measure
 from ccTomo.waveforms.beams import Beams, form_beams
 from ccTomo.waveforms.conditioning import Records
-from ccTomo.waveforms.peaks import at_lags, delay_period, highest_peak, taper
+from ccTomo.waveforms.peaks import at_lags, highest_peak
 from ccTomo.waveforms.resampling import central_period
 
 # Lengths in periods, where the period is the geometric mean of the band's ends.
@@ -71,49 +70,6 @@ class Picking:
     families: list[str]
     lag_s: FloatArray
     stacks: FloatArray
-
-
-@dataclass(frozen=True)
-class _Windows:
-    """Cuts windows from beams and correlates them; lengths are in samples."""
-
-    beams: Beams
-    half: int
-    reach: int
-
-    @property
-    def length(self) -> int:
-        return int(fft.next_fast_len(2 * (self.half + 2 * self.reach) + 8, True))
-
-    def cut(self, beam: IntArray, shift: IntArray | int, half: int) -> FloatArray:
-        start = self.beams.samples.shape[1] // 2 + shift - half
-        return np.asarray(
-            sliding_window_view(self.beams.samples, 2 * half + 1, axis=1)[beam, start]
-        )
-
-    def has_data(self, beam: IntArray, shift: IntArray) -> AnyArray:
-        middle = self.beams.samples.shape[1] // 2 + shift
-        return np.asarray(
-            self.beams.filled[beam, middle - self.half]
-            & self.beams.filled[beam, middle + self.half]
-        )
-
-    def cross_spectra(
-        self, one: IntArray, two: IntArray, shift1: IntArray, shift2: IntArray
-    ) -> ComplexArray:
-        """Return the spectra of window 2 sliding along beam 1, which leaves no pull to zero lag."""
-        wide = self.half + 2 * self.reach
-        first = self.cut(one, shift1, wide) * taper(2 * wide + 1, self.reach / (2 * wide))
-        window = taper(2 * self.half + 1)
-        second = np.pad(
-            self.cut(two, shift2, self.half) * window / window.sum(), ((0, 0), (2 * self.reach, 0))
-        )
-        return np.asarray(fft.rfft(first, self.length) * fft.rfft(second, self.length).conj())
-
-    def power(self, beam: IntArray, shift: IntArray) -> FloatArray:
-        return np.asarray(
-            np.average(self.cut(beam, shift, self.half) ** 2, 1, taper(2 * self.half + 1))
-        )
 
 
 def pick_constituents(
@@ -159,7 +115,7 @@ def pick_constituents(
     if not len(family):
         return nothing
 
-    windows = _Windows(beams, half, reach)
+    windows = Windows(beams, half, reach)
     feature = np.array([named[each] for each in families], dtype="T")[family]
     arrival = beams.mean(beams.members.time_s)
     centre = _common_delays(windows, one, two, feature, lags)
@@ -175,7 +131,7 @@ def pick_constituents(
     for rows in groups(family):
         own = centre[rows[0]] + search
         measured = [
-            _measure(windows, one[rows[c]], two[rows[c]], drift[rows[c]], shifts, own, step)
+            measure(windows, one[rows[c]], two[rows[c]], drift[rows[c]], shifts, own, step)
             for c in chunks(len(rows), 500)
         ]
         parts += [columns for columns, _ in measured]
@@ -227,7 +183,7 @@ def _candidates(
 
 
 def _common_delays(
-    windows: _Windows, one: IntArray, two: IntArray, feature: AnyArray, lags: FloatArray
+    windows: Windows, one: IntArray, two: IntArray, feature: AnyArray, lags: FloatArray
 ) -> FloatArray:
     """Return the delay, in samples, of the stack of all of each candidate's feature.
 
@@ -242,55 +198,6 @@ def _common_delays(
         energy = np.linalg.norm(spectra, axis=1)
         delays[rows] = highest_peak(at_lags(energy @ spectra, windows.length, lags), lags)[0]
     return delays
-
-
-def _measure(
-    windows: _Windows,
-    one: IntArray,
-    two: IntArray,
-    drift: IntArray,
-    shifts: IntArray,
-    search: FloatArray,
-    step_s: float,
-) -> tuple[dict[str, AnyArray], ComplexArray]:
-    """Return the columns of some candidates, and their summed spectra by window and shift."""
-    true = windows.cross_spectra(one, two, drift, drift)
-    lag, peak, interior = highest_peak(at_lags(true, windows.length, search), search)
-    usable = np.array(
-        [windows.has_data(one, drift + s) & windows.has_data(two, drift + s) for s in shifts]
-    )
-    controls = [
-        np.array([windows.cross_spectra(one, two, drift + s, drift + s * both) for s in shifts])
-        * usable[..., None]
-        for both in (0, 1)
-    ]
-    apart, together = (at_lags(spectra, windows.length, search) for spectra in controls)
-    count = usable.sum(axis=0)
-    chance, mixed = (
-        np.sqrt(np.mean(c**2, axis=2).sum(axis=0) / count.clip(1)).clip(1e-30)
-        for c in (apart, together)
-    )
-    period = delay_period(true, fft.rfftfreq(windows.length, step_s), lag * step_s)
-    power = windows.power(one, drift + np.round(lag).astype(int)) * windows.power(two, drift)
-    columns = {
-        "delay_s": lag * step_s,
-        "period_s": period,
-        "correlation": (peak / np.sqrt(power).clip(1e-30)).clip(-1, 1),
-        "lag_control": peak / chance,
-        "mixture_control": peak
-        / (together.max(axis=2).clip(0).sum(axis=0) / count.clip(1)).clip(1e-30),
-        # Waves of this size, at a random phase, move a peak by this much.
-        "interference_s": period
-        / (2 * np.pi)
-        * np.minimum(np.maximum(chance, mixed) / peak.clip(1e-30), 2),
-        "interior": interior,
-        "controls": count,
-    }
-    sums = [
-        np.broadcast_to(true.sum(axis=0), controls[0].shape[::2]),
-        *(each.sum(axis=1) for each in controls),
-    ]
-    return columns, np.array(sums)
 
 
 def _status(found: dict[str, AnyArray], rules: Rules) -> AnyArray:

@@ -33,6 +33,20 @@ def test_a_layers_echoes_have_the_times_and_sizes_of_the_closed_form():
 
 
 @pytest.mark.parametrize(
+    ("layers", "slowness", "cause"),
+    [
+        ([[3, 4, 2, 1]], 6.5, "Divide s/deg"),
+        ([[3, 2, 4, 1]], 0.06, "vs below vp"),
+        ([[3, 4, 2, 1], [1, 1.5, 0, 1]], 0.06, "water only on top"),
+        ([[3, 1], [4, 5], [2, 3], [1, 2]], 0.06, "each layer"),
+    ],
+)
+def test_a_plane_wave_that_cannot_exist_is_refused(layers, slowness, cause):
+    with pytest.raises(ccTomo.InputError, match=cause):
+        ccTomo.plane_wave_response(layers, [0, 6, 3.5, 2.7], slowness, 0.05, 64)
+
+
+@pytest.mark.parametrize(
     ("layer", "below", "band"),
     [
         ((3, 3.9, 1.95, 0.92), (0, 6, 3.5, 2.7), [1, 5]),

@@ -55,6 +55,14 @@ def test_two_slownesses_a_distance_and_a_lag_identify_p_and_pkpab():
     assert best.misfit < 1 and second.misfit > 5 * best.misfit
 
 
+@pytest.mark.parametrize(
+    "seen", [((4.7, -4.2), 63, 430), (4.7, 63, 430), ((4.7, 4.2), 7000, 430), ((4, 4), 63, np.nan)]
+)
+def test_what_no_arrays_can_see_is_refused(ak135, seen):
+    with pytest.raises(ccTomo.InputError):
+        ccTomo.identify_phases(ak135, *seen)
+
+
 def test_source_averaging_builds_a_pulse_for_pkpab_and_none_for_pkpbc():
     ab, bc = (
         ccTomo.source_average(ccTomo.Earth.load("iasp91"), "P", branch, 63, 6.2)
