@@ -81,7 +81,7 @@ def decompose(config: Config) -> None:
 @app.command()
 def curves(config: Config) -> None:
     """Give the time-distance curves of features."""
-    _run("decompose.curves", config)
+    _run("curves.curves", config)
 
 
 @app.command()

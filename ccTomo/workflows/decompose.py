@@ -1,11 +1,12 @@
-"""`cctomo decompose` and `cctomo curves`: what features are made of, and where they lie."""
+"""`cctomo decompose`: what features are made of."""
+
+from collections import Counter
 
 import numpy as np
 
-from ccTomo.base.arrays import distinct_rows, factorise
+from ccTomo.base.arrays import AnyArray, FloatArray, TextArray, as_text, distinct_rows, factorise
 from ccTomo.base.errors import InputError, located
 from ccTomo.constituents.decomposer import Decomposition, Search, list_constituents
-from ccTomo.constituents.features import feature_curve
 from ccTomo.constituents.picks import Picks, join_picks, with_extra
 from ccTomo.constituents.source_averaging import source_average
 from ccTomo.earth import sphere
@@ -13,7 +14,7 @@ from ccTomo.earth.sites import Events, Stations
 from ccTomo.io.output import write_csv
 from ccTomo.io.picks_file import table_columns
 from ccTomo.plots.probes import source_average_picture
-from ccTomo.plots.rays import curves_picture, ray_sections
+from ccTomo.plots.rays import ray_sections
 from ccTomo.plots.report import Section
 from ccTomo.waveforms.resampling import central_period
 from ccTomo.workflows.invert import table_picks
@@ -120,26 +121,6 @@ def _show_source_average(run: Run, section: Section, picks: Picks, name: str) ->
             )
 
 
-def curves(run: Run) -> None:
-    """Write the time-distance curves of the config's features."""
-    earth = run.earth
-    with located(run.config.file):
-        found = {name: feature_curve(earth, name) for name in run.config.tables.measure.features}
-    section = run.section("curves", "Feature curves")
-    with run.publishing() as stage:
-        columns = {
-            "feature": np.repeat(list(found), [len(curve.time_s) for curve in found.values()])
-        }
-        for name in ("slowness_s_deg", "distance_deg", "time_s", "angle_deg"):
-            columns[name] = np.concatenate([getattr(curve, name) for curve in found.values()])
-        write_csv(stage / "curves.csv", columns)
-        section.headlines += [
-            f"{name}: {curve.time_s[0]:.2f} s at {curve.distance_deg[0]:.1f}° for the steepest ray."
-            for name, curve in found.items()
-        ]
-        section.show(curves_picture(found))
-
-
 def _sites(run: Run) -> tuple[Events, Stations]:
     """Return the events and stations of [waveforms], or else those that occur in the picks."""
     picks = None if run.config.tables.waveforms.events else table_picks(run)
@@ -147,17 +128,27 @@ def _sites(run: Run) -> tuple[Events, Stations]:
 
 
 def _sites_of(picks: Picks) -> tuple[Events, Stations]:
-    rows = distinct_rows([factorise(picks.event)[1]])[0]
-    events = Events(
-        name=picks.event[rows],
-        lat=picks.event_lat[rows],
-        lon=picks.event_lon[rows],
-        depth_km=picks.event_depth_km[rows],
-    )
+    places = {"lat": picks.event_lat, "lon": picks.event_lon, "depth_km": picks.event_depth_km}
+    events = Events(**_distinct_sites("event", picks.event, places))
     paired = picks.phase2 != ""
     name, lat, lon = (
         np.append(getattr(picks, f"{key}1"), getattr(picks, f"{key}2")[paired])
         for key in ("station", "lat", "lon")
     )
-    rows = distinct_rows([factorise(name)[1]])[0]
-    return events, Stations(name=name[rows], lat=lat[rows], lon=lon[rows])
+    return events, Stations(**_distinct_sites("station", name, {"lat": lat, "lon": lon}))
+
+
+def _distinct_sites(
+    kind: str, names: TextArray, places: dict[str, FloatArray]
+) -> dict[str, AnyArray]:
+    """Return each name at each of its places once. Its later places are "name (2)" and so on."""
+    rows = np.sort(distinct_rows([factorise(names)[1], *places.values()])[0])
+    seen, labels = Counter[str](), []
+    for name in names[rows].tolist():
+        label = name = name or kind
+        while label in seen:
+            seen[name] += 1
+            label = f"{name} ({seen[name]})"
+        seen[label] = 1
+        labels.append(label)
+    return {"name": as_text(labels)} | {key: column[rows] for key, column in places.items()}

@@ -150,6 +150,19 @@ def test_decompose_and_curves_add_to_the_report(cctomo, starter):
     assert {"blocks", "decompose"} <= summary_of(starter / "out").keys()
 
 
+def test_decompose_keeps_every_place_of_a_name_in_the_picks(cctomo, tmp_path):
+    header = "event,event_lat,event_lon,event_depth_km,station1,lat1,lon1,station2,lat2,lon2"
+    (tmp_path / "picks.csv").write_text(
+        f"{header},phase1,phase2,time_s,sigma_s\n"
+        ",0,0,0,A,0,20,B,0,30,I6,I4,2400,1\n"
+        ",0,0,0,A,0,25,B,0,30,I6,I4,2400,1\n"
+    )
+    cctomo("decompose", write_config(tmp_path, "[picks]\nfile = 'picks.csv'"))
+    rows = rows_of(tmp_path / "out/constituents.csv")
+    places = {(row[f"station{side}"], float(row[f"lon{side}"])) for row in rows for side in "12"}
+    assert places == {("A", 20), ("A (2)", 25), ("B", 30)}
+
+
 def test_the_top_of_the_inner_core_is_faster_in_the_east(cctomo, shared, tmp_path):
     config = f"""
         [picks]
