@@ -59,8 +59,7 @@ def caveats(
     if against_synthetic(picks).any():
         notes.append(
             "Delays of whole features get no corrections. Whatever the reference lacks "
-            "(ellipticity, "
-            "oceans, a 3-D mantle) is taken for structure, and is not in the errors."
+            "(ellipticity, oceans, a 3-D mantle) is taken for structure, and is not in the errors."
         )
     patterns = summary["solver"]["resolved_patterns"]
     if summary["picks"]["events"] == 1:
@@ -76,8 +75,7 @@ def caveats(
     if len(picks) > 20 and corrected > max(1.3 * raw, 0.1):
         notes.append(
             f"Corrections raise the scatter from {raw:.2g} to {corrected:.2g} s, so the picks do "
-            "not "
-            "follow their rays. They may be corrected already, or have been picked in a narrow "
-            "window about uncorrected times."
+            "not follow their rays. They may be corrected already, or have been picked in a "
+            "narrow window about uncorrected times."
         )
     return notes

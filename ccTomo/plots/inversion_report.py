@@ -65,11 +65,9 @@ def describe_result(
         )
     section.paragraph(
         f"The data resolve {solver['resolved_patterns']:.1f} independent patterns. The errors of "
-        "picks "
-        f"were scaled by {solver['noise_scale']:.2f} and the priors by "
-        f"{solver['prior_scale']:.2f}; "
-        f"{counts['down_weighted']:,} picks were down-weighted as outliers, and "
-        f"{solver['shared_terms']:,} event and station terms were allowed for."
+        f"picks were scaled by {solver['noise_scale']:.2f} and the priors by "
+        f"{solver['prior_scale']:.2f}; {counts['down_weighted']:,} picks were down-weighted as "
+        f"outliers, and {solver['shared_terms']:,} event and station terms were allowed for."
     )
     if len(steps := summary["iterations"]) > 1:
         header = ["Iteration", "rms residual (s)", "Largest change (%)", "rms 3-D bending (s)"]
