@@ -12,7 +12,7 @@ from ccTomo.earth.radial import Earth
 from ccTomo.rays.arrivals import DEGREE, Arrivals
 from ccTomo.rays.phases import Phase, leg_passes
 from ccTomo.rays.scattering import Scattering
-from ccTomo.rays.tables import leg_tables
+from ccTomo.rays.tables import leg_tables, slowness_range
 
 # Ray theory is infinite at a caustic; d(angle)/d(slowness) is held above this, in deg per s/deg.
 _LEAST_SPREADING = 5.0
@@ -30,7 +30,10 @@ def complex_amplitudes(
     """Return each arrival's amplitude and phase, as a factor on the source's analytic signal."""
     scattering = scattering_of(earth)
     p = arrivals.slowness_s_deg / DEGREE
-    coefficient = np.interp(p, scattering.p, scattering.vertical(phase)).conj()
+    # Coefficients jump where a leg turns evanescent, so no sample from beyond that may be used.
+    exists = scattering.p < slowness_range(earth, phase)[1]
+    exists[0] = True
+    coefficient = np.interp(p, scattering.p[exists], scattering.vertical(phase)[exists]).conj()
     sine = np.abs(np.sin(arrivals.angle_deg * DEGREE))
     size = spreading_and_loss(p, sine, arrivals.spreading * DEGREE**2, arrivals.t_star_s, period_s)
     return np.asarray(coefficient * size * 1j ** caustics(phase, arrivals))

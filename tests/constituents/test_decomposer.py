@@ -90,3 +90,12 @@ def test_max_rows_keeps_the_strongest(ak135):
 def test_an_enumeration_that_is_too_large_is_refused():
     with pytest.raises(ccTomo.InputError, match="over the limit"):
         ccTomo.Budget(max_mixed_legs=30)
+
+
+def test_rays_that_graze_the_inner_core_rank_far_below_steep_ones(ak135):
+    # Transmission falls to 0 at grazing incidence, which is at 1.924 s/deg.
+    sites = ccTomo.Events(lat=0, lon=0, depth_km=600), ccTomo.Stations(lat=0, lon=[70, 72, 75])
+    picks = ccTomo.decompose(ak135, "I2*", *sites)
+    grazing = np.minimum(picks.slowness1, picks.slowness2) > 1.9
+    assert grazing.any()
+    assert picks.extra["amplitude"][grazing].max() < 0.01
