@@ -14,6 +14,8 @@ from ccTomo.waveforms.resampling import TimeBase
 # A record is reversed if it correlates this badly with most of its neighbours within this angle.
 _REVERSED_BELOW = -0.3
 _NEIGHBOURS, _NEIGHBOURHOOD_DEG = 6, 2.0
+# Stations this close are taken for elements of one array, which share a kind of instrument.
+_ARRAY_DEG = 0.25
 
 
 @dataclass(frozen=True)
@@ -86,13 +88,23 @@ def opposed_rows(records: Records) -> tuple[IntArray, IntArray]:
     """
     points, samples = records.stations.vectors, np.ascontiguousarray(records.samples[:, ::3])
     sizes = np.sqrt(np.einsum("ij,ij->i", samples, samples)).clip(1e-30)
+    site = np.array([np.argmax(points @ each > np.cos(np.radians(_ARRAY_DEG))) for each in points])
     sure, doubtful = list[int](), list[int]()
+
+    def opposed(row: int, others: IntArray) -> BoolArray:
+        least = _REVERSED_BELOW * sizes[row] * sizes[others]
+        return np.asarray(samples[others] @ samples[row] < least)
+
     for row, point in enumerate(points):
         closeness = points @ point
         closeness[row] = -1
         near = np.flatnonzero(closeness > np.cos(np.radians(_NEIGHBOURHOOD_DEG)))
-        near = near[np.argsort(-closeness[near])[:_NEIGHBOURS]]
-        opposed = samples[near] @ samples[row] < _REVERSED_BELOW * sizes[row] * sizes[near]
-        if opposed.sum() > max(len(near) / 2, 1):
-            (sure if opposed.all() else doubtful).append(row)
+        near = near[np.argsort(-closeness[near])]
+        # Every site votes once before any votes twice, so that one dense array cannot outvote all.
+        repeats = np.ones(len(near), dtype=bool)
+        repeats[np.unique(site[near], return_index=True)[1]] = False
+        voters = near[np.argsort(repeats, kind="stable")[:_NEIGHBOURS]]
+        if (against := opposed(row, voters)).sum() > max(len(voters) / 2, 1):
+            alone = against.all() and opposed(row, near[:_NEIGHBOURS]).all()
+            (sure if alone else doubtful).append(row)
     return np.array(sure, dtype=np.int64), np.array(doubtful, dtype=np.int64)

@@ -98,3 +98,11 @@ def test_a_record_opposite_to_all_its_neighbours_is_found():
     samples[2] *= -1
     sure, doubtful = opposed_rows(records_of(samples, 0, np.arange(5) * 0.3))
     assert (sure.tolist(), doubtful.tolist()) == ([2], [])
+
+
+def test_a_dense_array_does_not_outvote_the_stations_around_it():
+    samples = noise(1) + 0.3 * noise(14, 1)
+    samples[6:] *= -1
+    lon = np.append(np.arange(6) * 0.3, 0.01 + np.arange(8) * 0.01)
+    sure, doubtful = opposed_rows(records_of(samples, 0, lon))
+    assert (sure.tolist(), doubtful.tolist()) == ([], list(range(6, 14)))
