@@ -10,7 +10,7 @@ import typer
 
 import ccTomo
 from ccTomo.cli.app import app
-from tests.helpers import ROOT, config_keys, write_config
+from tests.helpers import ROOT, config_keys, ray, write_config
 
 
 def parameters(name, function):
@@ -83,3 +83,22 @@ def test_work_that_would_not_fit_in_memory_is_refused(cctomo, tmp_path, monkeypa
         tmp_path, "[picks]\nfile = 'picks.csv'\n[[unknowns]]\nbasis = 'voxels'\ncell_deg = 1"
     )
     assert "would need about" in cctomo("invert", config, status=2)
+
+
+@pytest.mark.parametrize(
+    ("call", "fix"),
+    [
+        (lambda *_: ccTomo.Corrections(crust="crust1"), "read_crust1"),
+        (lambda *_: ccTomo.Corrections(mantle="model.nc"), "read_model"),
+        (lambda *_: ccTomo.Corrections(ellipticity="false"), "True or False"),
+        (lambda *_: ccTomo.Unknowns(anisotropy="no"), "True or False"),
+        (lambda _, picks: ccTomo.invert("ak135", picks, ccTomo.Unknowns()), "Earth.load"),
+        (lambda earth, _: ccTomo.invert(earth, "picks.h5", ccTomo.Unknowns()), "read_picks"),
+        (lambda *both: ccTomo.invert(*both, ccTomo.Unknowns(), corrections=False), "Corrections"),
+        (lambda *both: ccTomo.build_kernel(*both, [ccTomo.Voxels([0, 1])]), "list of Block"),
+        (lambda *both: ccTomo.build_kernel(*both, ccTomo.Voxels([0, 1217500])), "metres"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_refused_and_not_taken_for_a_default(ak135, call, fix):
+    with pytest.raises(ccTomo.InputError, match=fix):
+        call(ak135, ray("I", 170, time_s=1209))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import AnyArray, ComplexArray, FloatArray, IntArray, take
 from ccTomo.base.compiled import compiled
 from ccTomo.base.errors import InputError
@@ -82,6 +83,7 @@ class _Side(NamedTuple):
     row: IntArray
 
 
+@typed
 def decompose(
     earth: Earth,
     feature: str,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError, located
 from ccTomo.earth.radial import Earth
@@ -55,6 +56,7 @@ def parse_feature(name: str) -> Feature:
     return Feature(text, phases[0], phases[1] if len(phases) == 2 else None)
 
 
+@typed
 def feature_curve(earth: Earth, feature: str) -> FeatureCurve:
     """Return a feature's curve: both waves at one ray parameter (Tkalčić et al. 2020, eq. 16)."""
     parsed = parse_feature(feature)

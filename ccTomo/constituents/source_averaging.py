@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
 from ccTomo.earth.radial import Earth
@@ -38,6 +39,7 @@ class SourceAverage:
     builds_pulse: bool
 
 
+@typed
 def source_average(
     earth: Earth, phase1: str, phase2: str, distance_deg: float, period_s: float
 ) -> SourceAverage:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ccTomo.base.arguments import check_fields
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
 from ccTomo.constituents.picks import Picks, is_stacked
@@ -47,6 +48,7 @@ class Errors:
     point_spread: tuple[tuple[float, float, float], ...] = ()
 
     def __post_init__(self) -> None:
+        check_fields(self)
         if (
             self.method not in ("auto", "exact", "probed", "none")
             or not 8 <= self.probes <= 100_000

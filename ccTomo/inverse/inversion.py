@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import FloatArray, require
 from ccTomo.base.errors import InputError
 from ccTomo.base.limits import check_memory
@@ -40,6 +41,7 @@ from ccTomo.rays.delays import field_delays
 from ccTomo.rays.layers import segments_of
 
 
+@typed
 def invert(
     earth: Earth,
     picks: Picks,
@@ -105,7 +107,7 @@ def invert(
 
     troubles = [trouble for trouble in (iterated.trouble, appraisal.trouble) if trouble]
     for trouble in troubles:
-        warnings.warn(trouble, stacklevel=2)
+        warnings.warn(trouble, stacklevel=3)
     notes += caveats(traced, fit, maps, summary)
     summary = {"converged": not troubles, "notes": troubles + notes} | summary
     summary |= {"finite_frequency": forward.finite_frequency, "iterations": iterated.steps}

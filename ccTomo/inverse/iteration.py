@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
+from ccTomo.base.arguments import check_fields
 from ccTomo.base.arrays import BoolArray, FloatArray, Operator, take
 from ccTomo.base.errors import InputError
 from ccTomo.earth.perturbed import scaled_shells
@@ -40,6 +41,7 @@ class Forward:
     eikonal_spacing_km: float = 60.0
 
     def __post_init__(self) -> None:
+        check_fields(self)
         if not 1 <= self.iterations <= 100 or not 5 <= self.eikonal_spacing_km <= 300:
             raise InputError("iterations is from 1 to 100, and eikonal_spacing_km from 5 to 300.")
         if self.eikonal and self.iterations == 1:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats.qmc import Sobol
 
+from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import FloatArray, require
 from ccTomo.base.errors import InputError
 from ccTomo.constituents.features import parse_feature
@@ -24,6 +25,7 @@ from ccTomo.rays.delays import field_delays
 _SAMPLES_PER_CELL = 64
 
 
+@typed
 def synthetic_picks(
     earth: Earth,
     geometry: Picks,

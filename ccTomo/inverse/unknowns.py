@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from ccTomo.base.arguments import check_fields
 from ccTomo.base.errors import InputError
 from ccTomo.base.limits import MAX_SHELLS, check_count
 from ccTomo.earth.radial import Earth
@@ -42,6 +43,7 @@ class Unknowns:
     anisotropy: bool = False
 
     def __post_init__(self) -> None:
+        check_fields(self)
         if self.basis not in ("shells", "octants", "voxels", "harmonics"):
             raise InputError(f"basis is '{self.basis}'. Use shells, octants, voxels or harmonics.")
         for key, owner in (

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import require
 from ccTomo.base.errors import InputError
 from ccTomo.earth.fields import Field, boxes
@@ -17,6 +18,7 @@ _BOX_COLUMNS = (
 )
 
 
+@typed
 def read_model(path: str | Path, earth: Earth, wave: str | None = None) -> list[Field]:
     """Read a 3-D model: Earth Model Collaboration netCDF, or a table of boxes.
 

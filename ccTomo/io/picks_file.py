@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import AnyArray
 from ccTomo.base.errors import InputError, located
 from ccTomo.base.text import read_bytes
@@ -75,6 +76,7 @@ def read_picks(path: str | Path) -> Picks:
         return Picks(**columns, extra=table.others)
 
 
+@typed
 def write_picks(path: str | Path, picks: Picks) -> None:
     """Write picks as HDF5 if the name ends in .h5, and otherwise as CSV.
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import (
     BoolArray,
     FloatArray,
@@ -107,6 +108,7 @@ class Kernel:
         return product
 
 
+@typed
 def build_kernel(
     earth: Earth,
     picks: Picks,
@@ -125,13 +127,15 @@ def build_kernel(
     if unit not in ("s", "km"):
         raise InputError(f"unit is '{unit}'. Use 's' for times or 'km' for path lengths.")
     blocks = tuple(grid) if isinstance(grid, Sequence) else (Block(grid, wave),)
-    if not blocks or not all(isinstance(block, Block) for block in blocks):
-        raise InputError("grid is a Voxels, a Harmonics, or a list of Block.")
+    if not blocks:
+        raise InputError("grid is an empty list. Give one Block or more.")
+    if (top := max(block.basis.radii_km[-1] for block in blocks)) > 2 * earth.radius_km:
+        raise InputError(f"the grid's radii reach {top:g}, which looks like metres. Give km.")
     traced = trace_picks(earth, picks)
     if not traced.kept.all():
-        warnings.warn(describe_missing(picks, traced), stacklevel=2)
+        warnings.warn(describe_missing(picks, traced), stacklevel=3)
     if traced.misdirected:
-        warnings.warn(describe_misdirected(traced), stacklevel=2)
+        warnings.warn(describe_misdirected(traced), stacklevel=3)
     if period_s is None:
         return integrate(traced, blocks, unit)
     periods = same_length({"period_s": as_floats(period_s, "period_s"), "picks": traced.kept})[

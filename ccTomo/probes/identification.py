@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ccTomo.base.arguments import typed
 from ccTomo.base.errors import InputError
 from ccTomo.earth.radial import Earth
 from ccTomo.rays.arrivals import onward_arrivals
@@ -37,6 +38,7 @@ class PhasePair:
     misfit: float
 
 
+@typed
 def identify_phases(
     earth: Earth,
     slowness_s_deg: tuple[float, float],

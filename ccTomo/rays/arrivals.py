@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import FloatArray, IntArray, as_floats, groups, require, same_length, take
 from ccTomo.base.compiled import compiled
 from ccTomo.earth.radial import Earth
@@ -39,6 +40,7 @@ class Arrivals:
         return len(self.index)
 
 
+@typed
 def find_arrivals(
     earth: Earth, phase: str, distance_deg: ArrayLike, depth_km: ArrayLike = 0.0
 ) -> Arrivals:

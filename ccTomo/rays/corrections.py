@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ccTomo.base.arguments import check_fields
 from ccTomo.base.arrays import FloatArray, SparseMatrix
+from ccTomo.base.errors import InputError
 from ccTomo.earth.crust import Crust, radial_crust
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
@@ -33,6 +35,11 @@ class Corrections:
     elevation: bool = True
     mantle: Sequence[Field] = ()
     rotation_period_h: float | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if self.rotation_period_h is not None and not self.rotation_period_h > 0:
+            raise InputError(f"rotation_period_h is {self.rotation_period_h}. Give hours above 0.")
 
 
 NO_CORRECTIONS = Corrections(False, False, False, False)

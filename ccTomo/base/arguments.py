@@ -1,0 +1,69 @@
+"""Refusing arguments of the wrong kind at the door of the public API."""
+
+import functools
+import inspect
+import typing
+from collections.abc import Callable, Sequence
+from types import NoneType, UnionType
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from ccTomo.base.errors import InputError
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+_SOURCES = {
+    "Earth": "Earth.load",
+    "Picks": "read_picks",
+    "Events": "read_events",
+    "Stations": "read_stations",
+    "Crust": "read_crust1",
+    "Field": "read_model",
+}
+
+
+def typed(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Check each argument that is annotated with flags or with ccTomo's own classes."""
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+        for name, value in signature.bind(*args, **kwargs).arguments.items():
+            _check(name, value, signature.parameters[name].annotation)
+        return function(*args, **kwargs)
+
+    return checked
+
+
+def check_fields(settings: object) -> None:
+    """Check a dataclass in the same way, since any text would count as True."""
+    for name, hint in type(settings).__annotations__.items():
+        _check(name, getattr(settings, name), hint)
+
+
+def _check(name: str, value: object, hint: Any) -> None:
+    choices = typing.get_args(hint) if isinstance(hint, UnionType) else (hint,)
+    wanted = [_describe(choice) for choice in choices]
+    if all(wanted) and not any(_fits(value, each) for each in choices):
+        raise InputError(f"{name} is {value!r:.60}. Give {' or '.join(wanted)}.")
+
+
+def _item_of(hint: Any) -> Any:
+    return typing.get_args(hint)[0] if typing.get_origin(hint) is Sequence else None
+
+
+def _describe(hint: Any) -> str:
+    """Return how a message names a kind of value, or "" for one that is not checked."""
+    if item := _item_of(hint):
+        return _describe(item) and f"a list of {_describe(item)}"
+    if isinstance(hint, type) and hint.__module__.startswith("ccTomo."):
+        source = _SOURCES.get(hint.__name__)
+        return hint.__name__ + (f" (from {source})" if source else "")
+    return "True or False" if hint is bool else "None" if hint is NoneType else ""
+
+
+def _fits(value: object, hint: Any) -> bool:
+    if item := _item_of(hint):
+        return isinstance(value, list | tuple) and all(isinstance(each, item) for each in value)
+    return isinstance(value, (bool, np.bool_) if hint is bool else hint)
