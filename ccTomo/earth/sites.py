@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ccTomo.base.arrays import (
     AnyArray,
+    BoolArray,
     FloatArray,
     TextArray,
     as_floats,
@@ -19,6 +20,8 @@ from ccTomo.earth.sphere import site_vectors
 
 # Well below the deepest earthquakes on Earth (700 km) and on the Moon (1200 km).
 MAX_SOURCE_DEPTH_KM = 1500
+# South, north, west and east, in degrees.
+Region = tuple[float, float, float, float]
 
 
 def check_position(lat: FloatArray, lon: FloatArray, lat_name: str, lon_name: str) -> None:
@@ -50,6 +53,13 @@ def check_elevation(elevation_km: FloatArray, name: str) -> None:
         elevation_km,
         f"{name} is {{}}, which looks like metres. Give it in km, or name the column elevation_m.",
     )
+
+
+def in_region(lat: FloatArray | float, lon: FloatArray | float, region: Region) -> BoolArray:
+    """Return which places are in a region, which may cross longitude 180."""
+    south, north, west, east = region
+    along = (lon - west) % 360 <= ((east - west) % 360 or 360)
+    return np.asarray((lat >= south) & (lat <= north) & along)
 
 
 def _named_columns(kind: str, name: ArrayLike | None, **numbers: ArrayLike) -> dict[str, AnyArray]:

@@ -85,8 +85,8 @@ def as_receiver_paths(earth: Earth, picks: Picks, feature: str) -> Picks:
     )
 
 
-def target_on(each: Map, target: Sequence[Field]) -> FloatArray:
-    """Return the target's mean over each cell of a map."""
+def target_on(each: Map, target: Sequence[Field]) -> tuple[FloatArray, float]:
+    """Return the target's mean over each cell of a map, and the share of its power in those."""
     grid = each.grid
     south, north, west, east = np.tile(grid.bounds(), (len(grid.radii_km) - 1, 1)).T
     low, high = (
@@ -94,18 +94,20 @@ def target_on(each: Map, target: Sequence[Field]) -> FloatArray:
     )
     south, north = np.sin(np.radians([south, north]))
     count = _SAMPLES_PER_CELL * (16 if grid.size < 200 else 1)
-    total = np.zeros(grid.size)
+    total, squares = np.zeros((2, grid.size))
     for u, v, w in Sobol(3, scramble=False).random(count) + 0.5 / count:
         lat = np.degrees(np.arcsin(south + u * (north - south)))
         points = (lat, west + v * (east - west), np.cbrt(low + w * (high - low)))
         if each.quantity == "speed":
-            total += total_percent(target, each.wave, points)
+            value = total_percent(target, each.wave, points)
         else:
             polar, equatorial = (
                 total_percent(target, "P", points, np.full(grid.size, c)) for c in (1, 0)
             )
-            total += polar - equatorial
-    return total / count
+            value = polar - equatorial
+        total, squares = total + value, squares + value**2
+    held, power = np.array([total**2 / count, squares]) @ cell_volumes(grid)
+    return total / count, float(held / power) if power > 1e-12 else 1.0
 
 
 def compare(each: Map, truth: FloatArray) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from scipy import fft
 from ccTomo.base.arrays import ComplexArray, FloatArray, take
 from ccTomo.base.errors import InputError
 from ccTomo.base.progress import track
-from ccTomo.earth.sites import Stations
+from ccTomo.earth.sites import Region, Stations
 from ccTomo.io.cells import iso_time
 from ccTomo.io.components import three_components
 from ccTomo.io.records import Entry, as_records, one_per_station, read_channels, short_name
@@ -63,6 +63,7 @@ def array_windows(
     segment_s: float,
     period_s: tuple[float, float],
     components: str,
+    regions: Sequence[Region],
     max_kurtosis: float,
     log: list[Entry],
 ) -> Iterator[Window]:
@@ -84,7 +85,9 @@ def array_windows(
             for path, (begin, end) in spans.items()
             if begin < start + base.needed_s[1] and end > start + base.needed_s[0]
         ]
-        channels, entries = read_channels(files, folder, start, base, epochs, 1e-9, components)
+        channels, entries = read_channels(
+            files, folder, start, base, epochs, 1e-9, components, regions
+        )
         if components == "Z":
             channels = one_per_station(channels, entries)
             motion = as_records(channels, base).samples[None]

@@ -7,7 +7,8 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
-from ccTomo.io.records import Channel, Entry, Site, is_vertical, one_per_station
+from ccTomo.io.locator import Site
+from ccTomo.io.records import Channel, Entry, is_vertical, one_per_station
 from ccTomo.io.seismograms import Trace
 
 

@@ -24,6 +24,12 @@ def _rising(span: tuple[float, float]) -> tuple[float, float]:
     return span
 
 
+def _region(bounds: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
+    if not -90 <= bounds[0] < bounds[1] <= 90:
+        raise InputError(f"{list(bounds)} is no region. Give [south, north, west, east].")
+    return bounds
+
+
 def _feature(name: str) -> str:
     return parse_feature(name).name
 
@@ -40,7 +46,7 @@ Span = Annotated[tuple[float, float], AfterValidator(_rising)]
 PositiveSpan = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
 PhaseName = Annotated[str, AfterValidator(_phase)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
-Region = tuple[Latitude, Latitude, float, float]
+Region = Annotated[tuple[float, float, float, float], AfterValidator(_region)]
 FeatureName = Annotated[str, AfterValidator(_feature)]
 
 

@@ -14,7 +14,8 @@ from ccTomo.earth import sphere
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events
 from ccTomo.io.components import sensor_of, to_east_north
-from ccTomo.io.records import Entry, Locator, Site, channels_in, is_vertical, traces_by_channel
+from ccTomo.io.locator import Locator, Site
+from ccTomo.io.records import Entry, channels_in, is_vertical, traces_by_channel
 from ccTomo.io.seismograms import Trace
 from ccTomo.probes.autocorrelation import Coda
 from ccTomo.rays.arrivals import DEGREE, find_arrivals

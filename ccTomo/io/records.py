@@ -14,7 +14,8 @@ from ccTomo.base.arrays import ComplexArray, FloatArray, TextArray
 from ccTomo.base.errors import InputError
 from ccTomo.base.limits import check_memory
 from ccTomo.base.parallel import thread_map
-from ccTomo.earth.sites import Stations
+from ccTomo.earth.sites import Region, in_region
+from ccTomo.io.locator import Locator, Site, as_stations, has_stages
 from ccTomo.io.seismograms import OBSPY_LOCK, Trace, read_traces
 from ccTomo.io.stations_file import Epochs
 from ccTomo.waveforms.conditioning import Records
@@ -38,81 +39,12 @@ def log_columns(log: Sequence[Entry]) -> dict[str, TextArray]:
 
 
 @dataclass(frozen=True)
-class Site:
-    """Where a channel stood. Dip is down from level, as in SEED; NaN is unknown."""
-
-    lat: float
-    lon: float
-    elevation_km: float
-    dip_deg: float
-    azimuth_deg: float
-    response: Any = None
-
-
-@dataclass(frozen=True)
 class Channel:
     """A channel on the time base, with up positive if it is vertical."""
 
     trace: Trace
     site: Site
     data: Resampled
-
-
-class Locator:
-    """Finds a trace's site in the station file, or else in its SAC header."""
-
-    def __init__(self, epochs: Epochs | None) -> None:
-        self._epochs = epochs
-        self._rows: dict[str, list[int]] = defaultdict(list)
-        for row, code in enumerate([] if epochs is None else epochs.code.tolist()):
-            self._rows[code].append(row)
-        self.has_responses = epochs is not None and any(map(_usable, epochs.response))
-
-    def __call__(self, trace: Trace, time_s: float) -> Site:
-        """Return the site at a time, or raise InputError with the reason."""
-        sac, epochs = trace.sac, self._epochs
-        dip, azimuth = sac.get("cmpinc", math.nan) - 90, sac.get("cmpaz", math.nan)
-        rows = self._rows.get(trace.code) or self._rows.get(trace.station) or []
-        current = [
-            row
-            for row in rows
-            if epochs is not None
-            and not (time_s < epochs.start_s[row] or time_s > epochs.end_s[row])
-        ]
-        if epochs is not None and current:
-            own = [
-                r
-                for r in current
-                if (epochs.location[r], epochs.channel[r]) == (trace.location, trace.channel)
-            ]
-            row = max(own or current, key=lambda r: np.nan_to_num(epochs.start_s[r], nan=-np.inf))
-            site = Site(epochs.lat[row], epochs.lon[row], epochs.elevation_km[row], dip, azimuth)
-            # Another channel of the station gives the place, but not the orientation or response.
-            if own or not epochs.channel[row]:
-                dip, azimuth = np.where(
-                    np.isnan(given := [epochs.dip_deg[row], epochs.azimuth_deg[row]]),
-                    [dip, azimuth],
-                    given,
-                )
-                site = replace(
-                    site, dip_deg=dip, azimuth_deg=azimuth, response=epochs.response[row]
-                )
-            return site
-        if abs(sac.get("stla", 99)) <= 90 and -180 <= sac.get("stlo", 999) <= 360:
-            elevation = sac.get("stel", math.nan) / 1000
-            return Site(
-                sac["stla"],
-                sac["stlo"],
-                elevation if abs(elevation) < 12 else math.nan,
-                dip,
-                azimuth,
-            )
-        where = (
-            "no epoch of the station covers this time"
-            if rows
-            else "not in a station file or a SAC header"
-        )
-        raise InputError(f"no coordinates: {where}")
 
 
 def is_vertical(trace: Trace, site: Site) -> bool:
@@ -168,12 +100,17 @@ def prepare(
     locator: Locator,
     min_coverage: float,
     components: str,
+    regions: Sequence[Region] = (),
 ) -> tuple[Channel | None, list[Entry]]:
     """Return a channel on the time base, or None, and what the log should say of it."""
     trace = traces[0]
     remarks = list(dict.fromkeys(each.remark for each in traces if each.remark))
     try:
         site = locator(trace, origin_s + base.window_s[0])
+        if regions and not any(in_region(site.lat, site.lon, each) for each in regions):
+            return None, [
+                Entry(trace.name, "skipped", "outside the region, read as south, north, west, east")
+            ]
         if not is_vertical(trace, site) and components == "Z":
             raise InputError("not a vertical component")
         if trace.channel[1:2].upper() in ("D", "K", "M") and len(trace.channel) == 3:
@@ -185,7 +122,7 @@ def prepare(
         ]
         if not segments:
             raise InputError("no start time in the header")
-        response = partial(_velocity_response, site.response) if _usable(site.response) else None
+        response = partial(_velocity_response, site.response) if has_stages(site.response) else None
         data = resample(segments, base, response)
         remarks += data.faults
         if not data.valid.any():
@@ -221,8 +158,9 @@ def read_channels(
     epochs: Epochs | None,
     min_coverage: float,
     components: str,
+    regions: Sequence[Region] = (),
 ) -> tuple[list[Channel], list[Entry]]:
-    """Return every usable channel of some files, and the log."""
+    """Return every usable channel of some files, within any `regions`, and the log."""
     check_memory(
         20.0 * len(files) * base.count, "the records", "Shorten window_s or raise period_s."
     )
@@ -234,7 +172,7 @@ def read_channels(
         for group in batch:
             for traces in traces_by_channel(group, folder, entries):
                 channel, remarks = prepare(
-                    traces, origin_s, base, locator, min_coverage, components
+                    traces, origin_s, base, locator, min_coverage, components, regions
                 )
                 channels += [channel] if channel else []
                 entries += remarks
@@ -276,12 +214,7 @@ def one_per_station(channels: Sequence[Channel], log: list[Entry]) -> list[Chann
 
 def as_records(channels: Sequence[Channel], base: TimeBase) -> Records:
     """Return channels of distinct stations as one array."""
-    stations = Stations(
-        name=[channel.trace.code for channel in channels],
-        lat=[channel.site.lat for channel in channels],
-        lon=[channel.site.lon for channel in channels],
-        elevation_km=[channel.site.elevation_km for channel in channels],
-    )
+    stations = as_stations([c.trace.code for c in channels], [c.site for c in channels])
     samples = np.array([channel.data.samples for channel in channels], dtype=np.float32).reshape(
         -1, base.count
     )
@@ -291,10 +224,6 @@ def as_records(channels: Sequence[Channel], base: TimeBase) -> Records:
         samples,
         np.array([c.data.valid for c in channels], dtype=bool).reshape(samples.shape),
     )
-
-
-def _usable(response: Any) -> bool:
-    return response is not None and bool(response.response_stages)
 
 
 def _velocity_response(response: Any, frequency_hz: FloatArray) -> ComplexArray:

@@ -9,9 +9,10 @@ import numpy as np
 from ccTomo.base.arrays import take
 from ccTomo.base.progress import track
 from ccTomo.io.crust_file import LAYER_COLUMNS
+from ccTomo.io.locator import Locator
 from ccTomo.io.output import write_csv
 from ccTomo.io.p_coda import Window, event_windows, ready_windows
-from ccTomo.io.records import Entry, Locator
+from ccTomo.io.records import Entry
 from ccTomo.plots.probes import autocorrelation_picture
 from ccTomo.plots.report import Section
 from ccTomo.probes.autocorrelation import Recipe, layer_estimates, predicted_stacks, reflections
@@ -20,6 +21,7 @@ from ccTomo.workflows.logs import report_log
 from ccTomo.workflows.run import Run
 
 _MOST_FIGURES = 40
+_COLUMNS = (*LAYER_COLUMNS, "thickness_std_km")
 
 
 def autocorr(run: Run) -> None:
@@ -56,17 +58,18 @@ def autocorr(run: Run) -> None:
                 "radial_records": len(radial),
             }
             section.headlines.append(_headline(station, numbers))
-            if not numbers["p_reflection_std_s"] < 0.25 / np.mean(settings.band_hz):
+            clear = numbers["p_reflection_std_s"] < 0.25 / np.mean(settings.band_hz)
+            if not clear:
                 section.notes.append(
                     f"{station}: the records are too few, or disagree on which trough is the "
-                    "reflection."
+                    "reflection. It is left out of layers.csv."
                 )
             ratio = np.nan_to_num(numbers["vp_vs"], nan=np.sqrt(3))
             layer = np.array(
                 [numbers["thickness_km"], settings.vp_km_s, settings.vp_km_s / ratio, density]
             )
-            if site := next((each.site for each in windows if each.site), None):
-                layers.append((station, site.lat, site.lon, *layer))
+            if clear and (site := next((each.site for each in windows if each.site), None)):
+                layers.append((station, site.lat, site.lon, *layer, numbers["thickness_std_km"]))
             if len(found) <= _MOST_FIGURES:
                 models = predicted_stacks(
                     layer,
@@ -85,7 +88,7 @@ def autocorr(run: Run) -> None:
         report_log(run, log, stage / "autocorr_records.csv", section, bool(found))
         write_csv(
             stage / "layers.csv",
-            {name: np.array([row[at] for row in layers]) for at, name in enumerate(LAYER_COLUMNS)},
+            {name: np.array([row[at] for row in layers]) for at, name in enumerate(_COLUMNS)},
         )
         run.summary["stations"] = found
 
@@ -111,12 +114,12 @@ def _windows(run: Run, stage: Path, section: Section, log: list[Entry]) -> Itera
 
 def _headline(station: str, numbers: dict[str, float]) -> str:
     line = (
-        "P reflection {p_reflection_s:.2f} ± {p_reflection_std_s:.2f} s, thickness "
+        "P reflection {p_reflection_s:.3f} ± {p_reflection_std_s:.3f} s, thickness "
         "{thickness_km:.3f} ± {thickness_std_km:.3f} km"
     )
     if np.isfinite(numbers["vp_vs"]):
         line += (
-            "; S reflection {s_reflection_s:.2f} ± {s_reflection_std_s:.2f} s, Vp/Vs {vp_vs:.2f} "
-            "± {vp_vs_std:.2f}"
+            "; S reflection {s_reflection_s:.3f} ± {s_reflection_std_s:.3f} s, Vp/Vs {vp_vs:.3f} "
+            "± {vp_vs_std:.3f}"
         )
     return f"{station}: {line.format(**numbers)}."

@@ -64,6 +64,7 @@ def _windows(run: Run, event: Events | None, log: list[Entry]) -> Iterator[Windo
         settings.segment_s,
         band,
         settings.components,
+        [settings.region, settings.second_region or settings.region],
         limit,
         log,
     )

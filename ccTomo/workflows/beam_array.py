@@ -4,6 +4,7 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.earth import sphere
+from ccTomo.earth.sites import Region, in_region
 from ccTomo.io.array_windows import Window
 from ccTomo.io.cells import iso_time
 from ccTomo.io.records import Entry
@@ -18,17 +19,13 @@ _LEAST_STATIONS = 3
 class Array:
     """The stations in a region. Its centre is fixed by the first window in which it has enough."""
 
-    def __init__(self, region: tuple[float, float, float, float], log: list[Entry]) -> None:
+    def __init__(self, region: Region, log: list[Entry]) -> None:
         self._region, self._log = region, log
         self.centre: FloatArray = np.empty(0)
 
     def part_of(self, window: Window) -> ArraySpectra | None:
         """Return the array's share of a window, or None if too few of its stations are in it."""
-        south, north, west, east = self._region
-        lat, lon = window.stations.lat, window.stations.lon
-        inside = (
-            (lat >= south) & (lat <= north) & ((lon - west) % 360 <= ((east - west) % 360 or 360))
-        )
+        inside = in_region(window.stations.lat, window.stations.lon, self._region)
         if inside.sum() < _LEAST_STATIONS:
             reason = f"too few stations in the region: segment at {iso_time(window.start_s)[:19]}"
             self._log.append(Entry(str(list(self._region)), "dropped", reason))

@@ -40,11 +40,13 @@ def one_array(
     grid = np.linspace(-1, 1, 2 * settings.slowness_steps + 1) * settings.max_slowness_s_deg
     array, rows, shown = Array(settings.region, log), [], dict[str, FloatArray]()
     sums: list[Any] = [0] * len(conversions.METHODS)
+    clipped = 0
     for window in windows:
         if (spectra := array.part_of(window)) is None:
             continue
         maps = slowness_maps(spectra, grid)
         peak = strongest(maps[0], grid)
+        clipped += bool(np.abs(peak).max() > grid[-2:].mean())
         row: dict[str, Any] = {
             "start": iso_time(window.start_s),
             "stations": len(spectra.offset_deg),
@@ -76,6 +78,11 @@ def one_array(
         frequency = spectra.frequency_hz
     if not rows:
         return {}
+    if clipped:
+        section.notes.append(
+            f"In {clipped} of {len(rows)} segments the peak is on the edge of the map, so the wave "
+            "may be slower still. Raise max_slowness_s_deg to see it."
+        )
     write_csv(stage / "beam.csv", {key: np.array([row[key] for row in rows]) for key in rows[0]})
     found: dict[str, Any] = {"segments": len(rows)}
     section.headlines.append(

@@ -5,18 +5,20 @@ from collections import Counter
 import numpy as np
 
 from ccTomo.base.arrays import AnyArray, FloatArray, TextArray, as_text, distinct_rows, factorise
-from ccTomo.base.errors import InputError, located
+from ccTomo.base.errors import InputError, first_few, located
 from ccTomo.constituents.decomposer import Decomposition, Search, list_constituents
 from ccTomo.constituents.picks import Picks, join_picks, with_extra
 from ccTomo.constituents.source_averaging import source_average
 from ccTomo.earth import sphere
 from ccTomo.earth.sites import Events, Stations
+from ccTomo.io.locator import stations_in_headers
 from ccTomo.io.output import write_csv
 from ccTomo.io.picks_file import table_columns
 from ccTomo.plots.probes import source_average_picture
 from ccTomo.plots.rays import ray_sections
 from ccTomo.plots.report import Section
 from ccTomo.waveforms.resampling import central_period
+from ccTomo.workflows.events import files_of_chosen, has_records
 from ccTomo.workflows.invert import table_picks
 from ccTomo.workflows.run import Run
 
@@ -24,8 +26,8 @@ from ccTomo.workflows.run import Run
 def decompose(run: Run) -> None:
     """List the constituents of the config's features."""
     tables = run.config.tables
-    events, stations = _sites(run)
     section = run.section("decompose", "Constituents")
+    events, stations = _sites(run, section)
     listed, families = [], []
     with run.publishing() as stage:
         for number, feature in enumerate(tables.measure.features, start=1):
@@ -121,10 +123,19 @@ def _show_source_average(run: Run, section: Section, picks: Picks, name: str) ->
             )
 
 
-def _sites(run: Run) -> tuple[Events, Stations]:
+def _sites(run: Run, section: Section) -> tuple[Events, Stations]:
     """Return the events and stations of [waveforms], or else those that occur in the picks."""
-    picks = None if run.config.tables.waveforms.events else table_picks(run)
-    return (run.chosen_events, run.stations) if picks is None else _sites_of(picks)
+    table = run.config.tables.waveforms
+    if not table.events and (picks := table_picks(run)) is not None:
+        return _sites_of(picks)
+    if table.stations is None and has_records(run):
+        stations, lacking = stations_in_headers(list(dict.fromkeys(files_of_chosen(run))))
+        if lacking:
+            names = first_few([path.name for path in lacking])
+            section.notes.append(f"No station was found in the headers of {names}.")
+        if len(stations):
+            return run.chosen_events, stations
+    return run.chosen_events, run.stations
 
 
 def _sites_of(picks: Picks) -> tuple[Events, Stations]:

@@ -73,6 +73,19 @@ def files_of(run: Run, event: Events | None) -> list[Path]:
     )
 
 
+def files_of_chosen(run: Run) -> Iterator[Path]:
+    """Yield the waveform files of all the events that [select] keeps."""
+    events = run.chosen_events
+    for row in range(len(events)):
+        yield from files_of(run, take(events, slice(row, row + 1)))
+
+
+def has_records(run: Run) -> bool:
+    """Whether the config names events and waveform files, and any of those exist."""
+    table = run.config.tables.waveforms
+    return bool(table.events and table.files) and any(files_of_chosen(run))
+
+
 def stations_of(run: Run, event: Events | None) -> Epochs | None:
     """Return the station file that goes with an event, if the config names one."""
     path = _station_file(run, event)
@@ -150,11 +163,10 @@ def _images(
     """Yield each event's results as the bytes of an HDF5 file, from the cache or fresh."""
     folder = run.config.output / "cache"
     work_keys = [cache.key_of(work) for work in works]
-    keys, jobs, fresh, matched = [], [], [], False
+    keys, jobs, fresh = [], [], []
     for row in range(len(events)):
         source = _source_of(run, take(events, slice(row, row + 1)), window_s)
         files = find_files(source.folder, source.pattern, str(source.event.name[0]))
-        matched |= bool(files)
         # An event's magnitude and mechanism play no part in the work.
         place = [
             getattr(source.event, name) for name in ("name", "time_s", "lat", "lon", "depth_km")
@@ -169,11 +181,6 @@ def _images(
         keys.append(known or choices[0])
         jobs.append((source, works[-1 if row else 0]))
         fresh.append(known is None)
-    if not matched:
-        raise InputError(
-            f'{run.config.file}: files = "{run.config.tables.waveforms.files}" matches no '
-            "file. Check the pattern."
-        )
 
     computed = iter(
         spread(
@@ -192,6 +199,7 @@ def _images(
         yield image
     next(computed, None)
     if reused := len(keys) - sum(fresh) - damaged:
-        section.headlines.append(f"{reused} of {len(keys)} events came from the cache.")
+        which = f"{reused} of {len(keys)} events" if len(keys) > 1 else "The event"
+        section.headlines.append(f"{which} came from the cache.")
     if damaged:
         section.notes.append(f"{damaged} damaged cache entries were computed again.")

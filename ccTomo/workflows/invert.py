@@ -29,9 +29,7 @@ def invert(run: Run) -> None:
     check_unknowns(run)
     corrections, start = run.corrections, _start_of(run)
     with run.publishing() as stage:
-        picks = table_picks(run)
-        if picks is None or run.config.tables.measure.reference_correlogram:
-            picks = _with_measured(run, stage, picks)
+        picks = picks_to_invert(run, stage)
         result = solve(run, picks, corrections, start)
         section = run.section("invert", "Inversion")
         describe_result(
@@ -95,7 +93,11 @@ def write_outputs(run: Run, stage: Path, picks: Picks, result: Result) -> None:
     run.summary |= result.summary | {"input_sha256": run.checksums}
 
 
-def _with_measured(run: Run, stage: Path, table: Picks | None) -> Picks:
+def picks_to_invert(run: Run, stage: Path) -> Picks:
+    """Return the config's table of picks, or those measured on its waveforms, or both."""
+    table = table_picks(run)
+    if table is not None and not run.config.tables.measure.reference_correlogram:
+        return table
     if run.config.tables.waveforms.files is None:
         raise run.config.lacks(
             "[picks] or [waveforms]", "Give a file of picks, or files and events."

@@ -24,20 +24,24 @@ def report_tally(
     run: Run, counts: Tally, log_file: Path, section: Section, any_usable: bool
 ) -> None:
     """Sum a log up in the report, or refuse to go on if it left nothing."""
-    if not any_usable:
-        causes = (
-            "; ".join(f"{count} {reason}" for (_, reason), count in counts.most_common(3))
-            or "none matches"
+    if not any_usable and not counts:
+        raise InputError(
+            f'{run.config.file}: files = "{run.config.tables.waveforms.files}" matches no file '
+            "with data in the window. Check the pattern, and its letter case."
         )
+    if not any_usable:
+        causes = "; ".join(f"{count} {reason}" for (_, reason), count in counts.most_common(3))
         raise InputError(
             f"{run.config.file}: no record is usable ({causes}). Check files, times, windows "
             "and stations."
         )
     if counts:
-        dropped = sum(count for (action, _), count in counts.items() if action == "dropped")
+        dropped, kept = (
+            sum(count for (action, _), count in counts.items() if action == wanted)
+            for wanted in ("dropped", "kept")
+        )
         section.headlines.append(
-            f"{dropped:,} dropped and {counts.total() - dropped:,} kept with a remark: see "
-            f"{log_file.name}."
+            f"{dropped:,} dropped and {kept:,} kept with a remark: see {log_file.name}."
         )
         section.table(
             ["Records", "Action", "Reason"],

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -16,19 +18,23 @@ from ccTomo.inverse.recovery import (
     synthetic_picks,
     target_on,
 )
-from ccTomo.inverse.unknowns import layer_radii
+from ccTomo.inverse.result import Result
+from ccTomo.inverse.unknowns import Unknowns, layer_radii
 from ccTomo.io.config import TargetTable
 from ccTomo.io.models_file import read_model
 from ccTomo.plots.inversion_report import describe_result
 from ccTomo.plots.models import recovery_picture
+from ccTomo.plots.report import Section
 from ccTomo.rays.corrections import NO_CORRECTIONS
 from ccTomo.waveforms.resampling import central_period
 from ccTomo.workflows.decompose import constituents_of
-from ccTomo.workflows.invert import check_unknowns, solve, table_picks, write_outputs
+from ccTomo.workflows.events import has_records
+from ccTomo.workflows.invert import check_unknowns, picks_to_invert, solve, write_outputs
 from ccTomo.workflows.run import Run
 
 # A generated geometry is drawn from this many times more constituents, for a spread of families.
 _POOL = 40
+_LEAST_HELD = 0.5
 
 
 def recover(run: Run) -> None:
@@ -36,13 +42,11 @@ def recover(run: Run) -> None:
     check_unknowns(run)
     tables, earth = run.config.tables, run.earth
     settings = tables.recover
-    default = [
-        TargetTable(layer=u.layer, wave=u.wave, depth_km=u.depth_km, cell_deg=90)
-        for u in tables.unknowns
-    ]
-    target = target_fields(run, settings.target or list(dict.fromkeys(default)))
+    targets = settings.target or list(dict.fromkeys(map(_default_target, tables.unknowns)))
+    target = target_fields(run, targets)
     with run.publishing(run.config.output / "recovery") as stage:
-        geometry = _geometry(run)
+        real = tables.picks is not None or has_records(run)
+        geometry = picks_to_invert(run, stage) if real else _generated_geometry(run)
         left_in = replace(NO_CORRECTIONS, **dict.fromkeys(settings.uncorrected, True))  # type: ignore[arg-type]
         noise = geometry.sigma_s if settings.noise_s is None else settings.noise_s
         picks = synthetic_picks(
@@ -59,6 +63,14 @@ def recover(run: Run) -> None:
             results["Receiver to receiver"] = solve(run, mistaken, NO_CORRECTIONS)
 
         section = run.section("recover", "Recovery test")
+        section.headlines.append(
+            f"Target: {'; '.join(map(_describe, targets))}. Median noise: {np.median(noise):.2g} s."
+        )
+        if not real:
+            section.notes.append(
+                "The geometry is generated from predicted constituents. Picking keeps far fewer, "
+                "so this is a best case. Give [picks], or files in [waveforms], to test your own."
+            )
         if len(picks) < len(geometry):
             section.notes.append(
                 f"{len(geometry) - len(picks)} picks have no ray in {earth.name} and are left out."
@@ -67,27 +79,50 @@ def recover(run: Run) -> None:
             section.notes.append(
                 f"The times hold {' and '.join(settings.uncorrected)}, left uncorrected on purpose."
             )
+        scores = _score(run, section, results, target)
         result = next(iter(results.values()))
-        section.heading("Target and recovery")
-        scores = []
-        for at, each in enumerate(result._maps):
-            truth = target_on(each, target)
-            tries = {how: other._maps[at] for how, other in results.items()}
-            section.show(recovery_picture(earth, truth, tries, f"target-{at + 1}"))
-            scores += [{"method": how} | compare(found, truth) for how, found in tries.items()]
-        for score in scores:
-            if score["covered"]:
-                correlation = (
-                    f", correlation {score['correlation']:.3f}" if "correlation" in score else ""
-                )
-                section.headlines.append(
-                    f"{score['method']}, {score['label']}: rms error "
-                    f"{score['rms_error_percent']:.3f}, "
-                    f"largest {score['max_error_percent']:.3f} points{correlation}."
-                )
         describe_result(section, earth, picks, result, tables.errors.point_spread)
         write_outputs(run, stage, picks, result)
         run.summary["recovery"] = scores
+
+
+def _score(
+    run: Run, section: Section, results: dict[str, Result], target: Sequence[Field]
+) -> list[dict[str, Any]]:
+    """Show each map beside its target, and return how near they are."""
+    section.heading("Target and recovery")
+    scores = []
+    for at, each in enumerate(next(iter(results.values()))._maps):
+        truth, held = target_on(each, target)
+        tries = {how: other._maps[at] for how, other in results.items()}
+        section.show(recovery_picture(run.earth, truth, tries, f"target-{at + 1}"))
+        scores += [{"method": how} | compare(found, truth) for how, found in tries.items()]
+        if held < _LEAST_HELD:
+            section.notes.append(
+                f"The cells of {each.label} hold only {held:.0%} of the target's power. Errors are "
+                "from its mean in each cell, so a small one does not show that it is recovered."
+            )
+    for score in filter(itemgetter("covered"), scores):
+        correlation = f", correlation {score['correlation']:.3f}" if "correlation" in score else ""
+        section.headlines.append(
+            f"{score['method']}, {score['label']}: rms error {score['rms_error_percent']:.3f} and "
+            f"largest {score['max_error_percent']:.3f} percentage points{correlation}."
+        )
+    return scores
+
+
+def _default_target(block: Unknowns) -> TargetTable:
+    """Return a checkerboard, or for shells, which would average that away, a uniform change."""
+    if block.basis == "shells":
+        return TargetTable(
+            pattern="uniform", layer=block.layer, wave=block.wave, depth_km=block.depth_km
+        )
+    return TargetTable(layer=block.layer, wave=block.wave, depth_km=block.depth_km, cell_deg=90)
+
+
+def _describe(target: TargetTable) -> str:
+    place = f"{target.wave} in the {target.layer.replace('-', ' ')}"
+    return target.file or f"{target.percent:+g}% {target.pattern}, {place}"
 
 
 def target_fields(run: Run, targets: Sequence[TargetTable]) -> list[Field]:
@@ -116,10 +151,8 @@ def target_fields(run: Run, targets: Sequence[TargetTable]) -> list[Field]:
     return found
 
 
-def _geometry(run: Run) -> Picks:
-    """Return the user's picks, or constituents of their events and stations, or of random ones."""
-    if (picks := table_picks(run)) is not None:
-        return picks
+def _generated_geometry(run: Run) -> Picks:
+    """Return constituents of the user's events and stations, or of random ones."""
     tables = run.config.tables
     settings = tables.recover
     if tables.waveforms.events:

@@ -169,12 +169,14 @@ def test_the_real_late_coda_is_steep_and_near_the_great_circle(cctomo, shared, t
     folder = shared / "bougainville-2017"
     config = (
         f"[waveforms]\nfiles = '{folder}/sac/*.SAC'\nevents = '{folder}/events.csv'\n[beam]\n"
-        "region = [25, 50, -125, -65]\nslowness_steps = 20"
+        "region = [25, 50, -125, -65]"
     )
     cctomo("beam", write_config(tmp_path, config))
     found = summary_of(tmp_path / "out")["beam"]
     print(found)
     assert found["segments"] == 9
+    alaskan = [r for r in rows_of(tmp_path / "out/beam_records.csv") if r["record"][:3] == "AV."]
+    assert {row["action"] for row in alaskan} == {"skipped"}
     # Waves that reach the core have at most 4.4 s/deg.
     assert found["late_coda"]["slowness_s_deg"] < 4.4
     assert found["late_coda"]["off_great_circle_s_deg"] < 0.5 * found["late_coda"]["slowness_s_deg"]

@@ -44,3 +44,13 @@ def test_a_spike_is_recovered_on_the_users_geometry_alike_for_one_seed(cctomo, t
         runs.append(summary_of(tmp_path / "out/recovery")["recovery"])
     assert runs[0] == runs[1]
     assert runs[0][0]["correlation"] > 0.8
+
+
+def test_a_target_that_the_basis_averages_away_is_not_called_recovered(cctomo, tmp_path):
+    config = "[recover]\nevents = 2\nstations = 10\n[[unknowns]]\n"
+    said = cctomo("recover", write_config(tmp_path, config))
+    assert "best case" in said and "of the target's power" not in said
+    block = summary_of(tmp_path / "out/recovery")["blocks"][0]
+    assert block["mean_percent"] == pytest.approx(1, abs=0.1)
+    config += "[[recover.target]]\ncell_deg = 90"
+    assert "only 0% of the target's power" in cctomo("recover", write_config(tmp_path, config))

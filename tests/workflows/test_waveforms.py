@@ -67,6 +67,16 @@ def test_the_real_event_goes_from_sac_files_to_a_model(cctomo, shared, tmp_path)
         ccTomo.read_picks(tmp_path / "out/picks.csv")
 
 
+def test_sac_files_alone_give_recover_and_decompose_their_geometry(cctomo, shared, tmp_path):
+    more = "[decompose]\nmax_rows = 100\nlegs = ['I']\n[[unknowns]]"
+    config = write_config(tmp_path, real_config(shared, more).replace("*.SAC", "IU.*.SAC"))
+    cctomo("decompose", config)
+    assert {row["station1"][:3] for row in rows_of(tmp_path / "out/constituents.csv")} == {"IU."}
+    assert "best case" not in cctomo("recover", write_config(tmp_path, real_config(shared, more)))
+    summary = summary_of(tmp_path / "out/recovery")
+    assert summary["picks"]["used"] == summary["pick"]["accepted"]
+
+
 @pytest.mark.parametrize(("name", "percent"), [("prem", 0), ("fast-p", 1)])
 def test_full_wave_records_give_their_inner_core(cctomo, shared, tmp_path, name, percent):
     cctomo("invert", write_config(tmp_path, full_wave_config(shared, name)))
