@@ -64,10 +64,9 @@ def caveats(
     patterns = summary["solver"]["resolved_patterns"]
     if summary["picks"]["events"] == 1:
         notes.append(
-            f"All picks come from one earthquake, which resolves little: {patterns:.1f} "
-            "independent numbers here. Steep rays from one source stay near one diameter of the "
-            "planet, so a mean is mostly that of this diameter, and lateral detail is weak "
-            "evidence."
+            f"All picks come from one earthquake, which resolves little (independent patterns: "
+            f"{patterns:.1f}). Steep rays from one source stay near one diameter of the planet, so "
+            "a mean is mostly that of this diameter, and lateral detail is weak evidence."
         )
     if (scale := summary["solver"]["noise_scale"]) > 1.5:
         notes.append(f"The picks scatter {scale:.1f} times more than sigma_s; errors allow for it.")

@@ -33,6 +33,11 @@ def read_config(path: str | Path) -> Config:
     try:
         raw = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
+        if path.suffix.lower() != ".toml":
+            raise InputError(
+                f"{path} is not a TOML config. Give the config that names your files; cctomo init "
+                "writes one."
+            ) from None
         raise InputError(f"{path}: {error}. {_toml_hint(text, str(error))}") from None
     try:
         # Strict checks take lists for tuples and tables for dataclasses only from JSON.

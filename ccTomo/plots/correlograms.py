@@ -90,10 +90,13 @@ def subsets_picture(stacks: Mapping[str, Correlogram]) -> Picture:
 def slant_picture(
     stack: Correlogram, curve: FeatureCurve, feature: str, name: str
 ) -> Picture | None:
-    """Return a slant stack about the best-populated stretch of a feature, if it has any pairs."""
+    """Return a slant stack about a steep and well-populated stretch of a feature, if it has one."""
     half = _SLANT_SPAN_DEG / 2
     inside = np.abs(stack.distance_deg - curve.distance_deg[:, None]) <= half
-    at = int(np.argmax((inside @ np.sqrt(stack.pairs)) * (np.abs(curve.time_s) < stack.lag_s[-1])))
+    # The late coda is steep, so a feature fades towards its largest slowness.
+    steepness = 1.05 - curve.slowness_s_deg / curve.slowness_s_deg.max()
+    merit = (inside @ np.sqrt(stack.pairs)) * steepness * (np.abs(curve.time_s) < stack.lag_s[-1])
+    at = int(np.argmax(merit))
     if not inside[at] @ stack.pairs or abs(curve.time_s[at]) >= stack.lag_s[-1]:
         return None
     middle, period = curve.distance_deg[at], central_period(stack.period_s)

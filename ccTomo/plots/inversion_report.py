@@ -5,7 +5,7 @@ from typing import Any
 
 from ccTomo.constituents.picks import Picks
 from ccTomo.earth.radial import Earth
-from ccTomo.inverse.result import Result
+from ccTomo.inverse.result import RESOLVED_BELOW, Result
 from ccTomo.plots import diagnostics, models
 from ccTomo.plots.report import Section
 
@@ -64,10 +64,11 @@ def describe_result(
             ["Correction", *means], [["mean (s)", *(f"{v:+.2f}" for v in means.values())]]
         )
     section.paragraph(
-        f"The data resolve {solver['resolved_patterns']:.1f} independent patterns. The errors of "
-        f"picks were scaled by {solver['noise_scale']:.2f} and the priors by "
-        f"{solver['prior_scale']:.2f}; {counts['down_weighted']:,} picks were down-weighted as "
-        f"outliers, and {solver['shared_terms']:,} event and station terms were allowed for."
+        f"Independent patterns that the data resolve: {solver['resolved_patterns']:.1f}. The picks "
+        f"scatter {solver['noise_scale']:.2f} times sigma_s, and the model's errors take them to "
+        f"scatter {max(solver['noise_scale'], 1):.2f} times it. The priors were scaled by "
+        f"{solver['prior_scale']:.2f}. Picks down-weighted as outliers: "
+        f"{counts['down_weighted']:,}. Event and station terms: {solver['shared_terms']:,}."
     )
     if len(steps := summary["iterations"]) > 1:
         header = ["Iteration", "rms residual (s)", "Largest change (%)", "rms 3-D bending (s)"]
@@ -106,7 +107,9 @@ def _describe_errors(section: Section, earth: Earth, result: Result, places: Seq
         [
             f"{block['wave']}, {_place(block)}",
             block["unknowns"],
-            f"{block['lateral_km']:.0f}, {block['radial_km']:.0f}",
+            f"{block['lateral_km']:.0f}, {block['radial_km']:.0f}"
+            if block["unknowns"] > 1
+            else "–",
             f"{block['resolved_volume']:.0%}",
             f"{block['mean_std_percent']:.3f}",
             f"{block['mean_jackknife_std_percent']:.3f}"
@@ -119,7 +122,7 @@ def _describe_errors(section: Section, earth: Earth, result: Result, places: Seq
         "Block",
         "Unknowns",
         "Smoothing: lateral, radial (km)",
-        "Volume resolved",
+        f"Volume with error under {RESOLVED_BELOW:.0%} of the prior's",
         "Error of mean (%)",
         "By jackknife (%)",
     ]
