@@ -8,6 +8,9 @@ from typer.testing import CliRunner
 import ccTomo
 from ccTomo.cli.app import app
 
+# Each test process has a core to itself, and spare BLAS threads would spin on the others' cores.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
