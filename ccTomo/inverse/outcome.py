@@ -13,7 +13,7 @@ from ccTomo.inverse import findings
 from ccTomo.inverse.appraisal import Appraisal
 from ccTomo.inverse.model import cell_centres
 from ccTomo.inverse.noise import event_codes
-from ccTomo.inverse.readings import Readings
+from ccTomo.inverse.readings import Readings, polar_and_equatorial
 from ccTomo.inverse.result import Map
 from ccTomo.inverse.solver import Problem, Solution, l_curve
 from ccTomo.inverse.unknowns import Part
@@ -51,6 +51,12 @@ def maps_of(
         if each.quantity == "speed":
             label = part.label
             layers["percent"] += total_percent(start, part.block.wave, cell_centres(each.grid))
+        else:
+            # Speed is not linear in slowness, so the two directions are converted apart.
+            polar, equatorial = (
+                speed_percent(rows @ model) for rows in polar_and_equatorial(parts, each.grid)
+            )
+            layers["percent"] = polar - equatorial
         maps.append(Map(label, part.block.wave, each.quantity, each.grid, layers))
     return tuple(maps)
 

@@ -57,9 +57,7 @@ def readings_of(parts: Sequence[Part], icb_radius_km: float) -> Readings:
             )
             patterns[at] = _add(few, pattern_reading(parts, wave, part.block.basis))
         elif part.block.cos_power == 2:
-            polar, equatorial = (
-                reading(parts, wave, cell_centres(grid), np.full(grid.size, c)) for c in (1, 0)
-            )
+            polar, equatorial = polar_and_equatorial(parts, grid)
             maps.append(MapReading(at, "anisotropy", grid, _add(many, polar - equatorial)))
             regions += [(bounds, _add(few, rows)) for bounds, rows in _by_region(parts, grid)]
     core = None
@@ -69,6 +67,11 @@ def readings_of(parts: Sequence[Part], icb_radius_km: float) -> Readings:
     return Readings(
         sparse.vstack(many, format="csr"), np.vstack(few), maps, patterns, regions, core
     )
+
+
+def polar_and_equatorial(parts: Sequence[Part], grid: Voxels) -> list[SparseMatrix]:
+    """Return the matrices that read P slowness in each cell, along the spin axis and across it."""
+    return [reading(parts, "P", cell_centres(grid), np.full(grid.size, c)) for c in (1, 0)]
 
 
 def _refined(grid: Voxels, others: Sequence[Voxels]) -> Voxels:

@@ -145,6 +145,8 @@ def test_anisotropy_is_recovered_beside_a_mantle_checkerboard(ak135):
     assert result.velocity_percent(0, 0, 600, zeta_deg=[0, 45, 90]) == pytest.approx(
         [3, 1.5, 0], abs=0.3
     )
+    (drawn,) = (each.layers["percent"] for each in result._maps if each.quantity == "anisotropy")
+    assert drawn == pytest.approx(region["polar_less_equatorial_percent"])
 
 
 def test_anisotropy_can_differ_by_shell(ak135):
