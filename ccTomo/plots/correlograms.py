@@ -9,11 +9,13 @@ from ccTomo.base.arrays import FloatArray
 from ccTomo.constituents.features import FeatureCurve
 from ccTomo.plots.rays import broken_curve
 from ccTomo.plots.style import BLUE, GREEN, GREY, Picture, finish, literal, panels, symmetric_limit
-from ccTomo.waveforms.correlogram import Correlogram, slant_stack
+from ccTomo.waveforms.correlogram import Correlogram, clearest_stretch, slant_stack
 from ccTomo.waveforms.dissection import Dissection
 from ccTomo.waveforms.resampling import central_period
 
 _LABEL_BOX = {"facecolor": "white", "alpha": 0.75, "lw": 0, "pad": 0.6}
+# The room that a label needs, in degrees and seconds.
+_LABEL_SIZE = (26, 80)
 _PIXELS = {
     "origin": "lower",
     "aspect": "auto",
@@ -59,17 +61,24 @@ def correlogram_picture(stack: Correlogram, curves: Mapping[str, FeatureCurve]) 
         _draw(main, stack)
     tops[0].set_ylabel("Pairs")
     mains[1].set_ylabel("")
+    taken: list[FloatArray] = []
     for name, curve in curves.items():
-        distance, lag = broken_curve(curve)
-        mains[1].plot(distance, lag, color=GREEN, lw=0.9)
-        at = len(lag) // 2
-        spot = (float(np.clip(distance[at], 12, 168)), lag[at] + 25)
-        mains[1].annotate(name, spot, ha="center", fontsize=9, bbox=_LABEL_BOX)
+        mains[1].plot(*broken_curve(curve), color=GREEN, lw=0.9)
+        taken.append(_free_spot(curve, taken))
+        mains[1].annotate(name, taken[-1], ha="center", fontsize=9, bbox=_LABEL_BOX)
     caption = (
         "The global correlogram, with each distance on its own scale: orange is positive, and "
         "grey has no pairs. Curves are for the radial model."
     )
     return finish(figure, "correlogram", caption)
+
+
+def _free_spot(curve: FeatureCurve, taken: list[FloatArray]) -> FloatArray:
+    """Return the place for a label nearest a curve's middle that is clear of other labels."""
+    spots = np.column_stack([curve.distance_deg.clip(12, 168), np.abs(curve.time_s) + 25])
+    off_centre = np.abs(curve.distance_deg - (spots[:, 0].min() + spots[:, 0].max()) / 2)
+    crowded = sum((np.abs(spots - other) < _LABEL_SIZE).all(axis=1) for other in taken)
+    return np.asarray(spots[np.argmin(off_centre + 360 * crowded)])
 
 
 def subsets_picture(stacks: Mapping[str, Correlogram]) -> Picture:
@@ -90,14 +99,12 @@ def subsets_picture(stacks: Mapping[str, Correlogram]) -> Picture:
 def slant_picture(
     stack: Correlogram, curve: FeatureCurve, feature: str, name: str
 ) -> Picture | None:
-    """Return a slant stack about a steep and well-populated stretch of a feature, if it has one."""
+    """Return a slant stack about the stretch where a feature is clearest, if it has any pairs."""
     half = _SLANT_SPAN_DEG / 2
-    inside = np.abs(stack.distance_deg - curve.distance_deg[:, None]) <= half
-    # The late coda is steep, so a feature fades towards its largest slowness.
-    steepness = 1.05 - curve.slowness_s_deg / curve.slowness_s_deg.max()
-    merit = (inside @ np.sqrt(stack.pairs)) * steepness * (np.abs(curve.time_s) < stack.lag_s[-1])
-    at = int(np.argmax(merit))
-    if not inside[at] @ stack.pairs or abs(curve.time_s[at]) >= stack.lag_s[-1]:
+    predicted = np.sign(curve.time_s * np.sin(np.radians(curve.angle_deg))) * curve.slowness_s_deg
+    if (
+        at := clearest_stretch(stack, curve.distance_deg, np.abs(curve.time_s), predicted, half)
+    ) is None:
         return None
     middle, period = curve.distance_deg[at], central_period(stack.period_s)
     lag = abs(curve.time_s[at]) + np.linspace(-4, 4, 161) * period
@@ -105,16 +112,14 @@ def slant_picture(
     image = slant_stack(stack, (middle - half, middle + half), lag, slowness)
     figure, ((axes,),) = panels(1, 1, (7, 3.2), (0.09, 0.14, 0.05, 0.03))
     mesh = _image(axes, lag, slowness, image)
-    sign = np.sign(curve.time_s[at] * np.sin(np.radians(curve.angle_deg[at])))
-    axes.plot(
-        abs(curve.time_s[at]), sign * curve.slowness_s_deg[at], "+", color=GREEN, ms=16, mew=2
-    )
+    axes.plot(abs(curve.time_s[at]), predicted[at], "+", color=GREEN, ms=16, mew=2)
     axes.set(xlabel=f"Lag at {middle:.0f}° (s)", ylabel="Slowness (s/°)")
     figure.colorbar(mesh, label="Correlation")
     return finish(
         figure,
         name,
-        f"Slant stack of {feature} within {half:g}° of {middle:.0f}°. The cross is the prediction.",
+        f"Slant stack of {feature} within {half:g}° of {middle:.0f}°, where it is strongest. The "
+        "cross is the prediction.",
     )
 
 

@@ -143,9 +143,16 @@ def _unit(each: Map) -> str:
     return "Speed change (%)" if each.quantity == "speed" else "Polar less equatorial speed (%)"
 
 
+def _speed_limit(maps: Sequence[Map]) -> float:
+    """Return a colour scale's half-range, wide enough that changes within the errors look pale."""
+    errors = np.concatenate([each.layers["std_percent"] for each in maps])
+    least = 2 * float(np.nan_to_num(np.percentile(errors, 10)))
+    return max(symmetric_limit([each.layers["percent"] for each in maps]), least)
+
+
 def _maps(earth: Earth, each: Map, name: str) -> Picture:
     layers = each.layers
-    limit = symmetric_limit([layers["percent"]])
+    limit = _speed_limit([each])
     columns: list[Column] = [
         (
             _unit(each),
@@ -198,6 +205,8 @@ def _shell_maps(
         bar = figure.colorbar(image, ax=column, location="bottom", shrink=0.85, aspect=25, pad=0.02)
         bar.set_label(label, fontsize=9)
         bar.minorticks_off()
+        if not isinstance(bar.norm, LogNorm):
+            bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10])
     return finish(
         figure,
         name,
@@ -245,7 +254,7 @@ def _sections(
         np.concatenate([m.layers[key] for m in maps]),
         np.concatenate([veil_of(m) for m in maps]),
     )
-    limit = symmetric_limit([values], 99.5 if mark is None else 100)
+    limit = _speed_limit(maps) if mark is None else symmetric_limit([values], 100)
     figure, (row,) = panels(1, 3, (3.8, 3.5))
     for axes, (right, upward, x_name, y_name) in zip(row, planes, strict=True):
         points = x[inside][:, None] * right + y[inside][:, None] * upward

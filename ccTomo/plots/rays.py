@@ -73,6 +73,8 @@ def curves_picture(curves: Mapping[str, FeatureCurve]) -> Picture:
     figure, ((axes,),) = panels(1, 1, (8, 5.5))
     for name, curve in curves.items():
         axes.plot(*broken_curve(curve), label=name)
+    axes.update_datalim([(0, 0)])
+    axes.autoscale_view()
     axes.set(
         xlim=(0, 180), ylim=(0, None), xlabel="Distance between stations (°)", ylabel="Lag (s)"
     )

@@ -12,6 +12,7 @@ from ccTomo.base.errors import InputError
 from ccTomo.base.limits import check_memory
 from ccTomo.base.parallel import thread_map
 from ccTomo.waveforms.conditioning import Records
+from ccTomo.waveforms.resampling import central_period
 
 # This many frequencies of every station fit in a core's cache.
 _BLOCK = 64
@@ -112,6 +113,26 @@ def slant_stack(
     return np.array(
         [np.average(along_curve(stack, bins, p * away, lag_s), 0, weights) for p in slowness_s_deg]
     )
+
+
+def clearest_stretch(
+    stack: Correlogram,
+    distance_deg: FloatArray,
+    lag_s: FloatArray,
+    slowness_s_deg: FloatArray,
+    half_deg: float,
+) -> int | None:
+    """Return the point of a curve whose slant stack stands highest above chance, or None."""
+    near = np.linspace(-0.5, 0.5, 9) * central_period(stack.period_s)
+    merits = {}
+    # A curve is sampled by slowness, so one point is tried for each few degrees.
+    for at in np.unique(np.round(2 * distance_deg / half_deg), return_index=True)[1].tolist():
+        span = (distance_deg[at] - half_deg, distance_deg[at] + half_deg)
+        pairs = stack.pairs[(stack.distance_deg >= span[0]) & (stack.distance_deg <= span[1])].sum()
+        if pairs and lag_s[at] < stack.lag_s[-1]:
+            trace = slant_stack(stack, span, lag_s[at] + near, slowness_s_deg[at : at + 1])
+            merits[at] = pairs * np.mean(trace**2)
+    return max(merits, key=lambda at: merits[at], default=None)
 
 
 @compiled

@@ -64,7 +64,7 @@ def decompose(run: Run) -> None:
                 _show_source_average(run, section, found.picks, f"sources-{number}")
                 section.table(
                     ["Family", "Amplitude", "Time after origin (s)", "Constituents"],
-                    [row[1:] for row in rows[:25]],
+                    [(row[1], f"{row[2]:.3f}", f"{row[3]:.0f}", row[4]) for row in rows[:25]],
                 )
         columns = table_columns(join_picks(listed))
         # Predictions must not pass for measurements, so the lag has another name than in picks.
