@@ -3,13 +3,14 @@
 import dataclasses
 import hashlib
 import importlib.util
+import warnings
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
 
-from ccTomo.base.arrays import FloatArray, require
+from ccTomo.base.arrays import BoolArray, FloatArray, require
 from ccTomo.base.errors import InputError, RowError, located, suggest
 from ccTomo.base.text import read_text
 from ccTomo.earth.model_text import ModelText, parse_model
@@ -145,6 +146,9 @@ def _from_rows(name: str, parsed: ModelText) -> Earth:
     require(vs[:1] > 0, vs, "the top is fluid. Oceans are not traced: start at the sea floor.")
     require(~((density < 0) | (density > 100)), density, "density is {}. Give it in g/cm3.")
     require(~(qp < 0) & ~(qs < 0), qp, "a quality factor is negative. Use 0 for no loss.")
+    if density[0] > 1.5 * density[-1] > 0 or vp[0] > max(10, 1.5 * vp[-1]):
+        raise InputError("the model looks inside out. List depths from the surface, not radii.")
+    qp = _p_quality(name, vp, vs, qp, qs)
     ends = np.ones(len(rows), dtype=bool)
     ends[[1, -1]] = step[[1, -1]] > 0
     require(ends, depth, "depth {} is repeated at the surface or the centre. Keep one row there.")
@@ -165,6 +169,29 @@ def _from_rows(name: str, parsed: ModelText) -> Earth:
         cmb_radius_km=float(depth[-1] - cmb_depth),
         icb_radius_km=float(depth[-1] - icb_depth),
     )
+
+
+def _p_quality(
+    name: str, vp: FloatArray, vs: FloatArray, fifth: FloatArray, qs: FloatArray
+) -> FloatArray:
+    """Return Qp from the fifth column, which some files, such as 1066a, fill with the bulk Q."""
+    lossy, shear = (vs > 0) & (fifth > 0) & (qs > 0), 4 / 3 * (vs / vp) ** 2
+
+    def mostly(holds: BoolArray) -> bool:
+        return bool(holds[lossy].sum() > lossy.sum() / 2)
+
+    if mostly(qs < 1):
+        raise InputError("Q is under 1. Give Q, not 1/Q.")
+    if mostly(fifth < qs):
+        raise InputError("Qp is under Qs. Give Qp first.")
+    # Even with no loss in bulk, Qp is only Qs / shear.
+    if not mostly(fifth * shear > 3 * qs):
+        return fifth
+    warnings.warn(
+        f"{name} has too high a Qp for its Qs, so it is read as the bulk Q.", stacklevel=2
+    )
+    loss = shear / np.where(qs > 0, qs, np.inf) + (1 - shear) / np.where(fifth > 0, fifth, np.inf)
+    return np.asarray(1 / np.where(loss > 0, loss, np.inf))
 
 
 def _core_depths(depth: FloatArray, vs: FloatArray, named: dict[str, float]) -> tuple[float, float]:

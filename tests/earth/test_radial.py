@@ -77,3 +77,27 @@ def test_a_damaged_model_is_refused_or_usable(tmp_path_factory, at, cut, insert)
         assert "moon.nd" in str(error)
     else:
         assert np.all(times > 0)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda rows: rows[:, [0, 1, 2, 3, 5, 4]], "Qp first"),
+        (lambda rows: np.column_stack([rows[:, :4], 1 / rows[:, 4:].clip(1)]), "not 1/Q"),
+        (lambda rows: np.column_stack([6371 - rows[:, 0], rows[:, 1:]])[::-1], "inside out"),
+    ],
+)
+def test_columns_that_mean_something_else_are_refused(prem, tmp_path, change, message):
+    columns = prem.depth_km, prem.vp_km_s, prem.vs_km_s, prem.density_g_cm3, prem.qp, prem.qs
+    np.savetxt(tmp_path / "own.nd", change(np.column_stack(columns)))
+    with pytest.raises(ccTomo.InputError, match=message):
+        ccTomo.Earth.load(tmp_path / "own.nd")
+
+
+def test_a_bulk_q_in_the_qp_column_gives_prems_qp(prem, tmp_path):
+    bulk = np.where(prem.depth_km > prem.radius_km - prem.icb_radius_km, 1327.7, 57823)
+    columns = prem.depth_km, prem.vp_km_s, prem.vs_km_s, prem.density_g_cm3, bulk, prem.qs
+    np.savetxt(tmp_path / "own.nd", np.column_stack(columns))
+    with pytest.warns(UserWarning, match="bulk Q"):
+        own = ccTomo.Earth.load(tmp_path / "own.nd")
+    assert np.median(np.abs(own.qp / prem.qp - 1)) < 0.01
