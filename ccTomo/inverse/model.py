@@ -1,6 +1,6 @@
 """A model on blocks, and the linear readings of it that are reported."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +14,7 @@ from ccTomo.kernels.blocks import Basis
 from ccTomo.kernels.harmonics import Harmonics, harmonics_at
 from ccTomo.kernels.voxels import Voxels, lateral_centres
 
+_SAMPLES_PER_CELL = 64
 PATTERN_DEGREE = 4
 Points = tuple[FloatArray, FloatArray, FloatArray]
 
@@ -73,3 +74,18 @@ def pattern_reading(parts: Sequence[Part], wave: str, basis: Basis) -> FloatArra
     for radius, share in zip((edges[1:] + edges[:-1]) / 2, np.diff(edges**3), strict=True):
         rows += share * patterns @ reading(parts, wave, (lat, lon, np.full(len(lat), radius)))
     return np.asarray(rows / (edges[-1] ** 3 - edges[0] ** 3))
+
+
+def points_in_cells(grid: Voxels) -> Iterator[Points]:
+    """Yield one point in every cell, again and again, so that together they fill its volume."""
+    from scipy.stats.qmc import Sobol
+
+    south, north, west, east = np.tile(grid.bounds(), (len(grid.radii_km) - 1, 1)).T
+    low, high = (
+        np.repeat(r**3, grid.lateral_size) for r in (grid.radii_km[:-1], grid.radii_km[1:])
+    )
+    south, north = np.sin(np.radians([south, north]))
+    count = _SAMPLES_PER_CELL * (16 if grid.size < 200 else 1)
+    for u, v, w in Sobol(3, scramble=False).random(count) + 0.5 / count:
+        lat = np.degrees(np.arcsin(south + u * (north - south)))
+        yield lat, west + v * (east - west), np.cbrt(low + w * (high - low))

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats.qmc import Sobol
 
 from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import FloatArray, require
@@ -16,13 +15,11 @@ from ccTomo.earth import sphere
 from ccTomo.earth.fields import Field, total_percent
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events, Stations
-from ccTomo.inverse.model import cell_volumes
+from ccTomo.inverse.model import cell_volumes, points_in_cells
 from ccTomo.inverse.result import Map
 from ccTomo.kernels.kernel import trace_picks
 from ccTomo.rays.corrections import NO_CORRECTIONS, Corrections, correction_columns
 from ccTomo.rays.delays import field_delays
-
-_SAMPLES_PER_CELL = 64
 
 
 @typed
@@ -88,16 +85,10 @@ def as_receiver_paths(earth: Earth, picks: Picks, feature: str) -> Picks:
 def target_on(each: Map, target: Sequence[Field]) -> tuple[FloatArray, float]:
     """Return the target's mean over each cell of a map, and the share of its power in those."""
     grid = each.grid
-    south, north, west, east = np.tile(grid.bounds(), (len(grid.radii_km) - 1, 1)).T
-    low, high = (
-        np.repeat(r**3, grid.lateral_size) for r in (grid.radii_km[:-1], grid.radii_km[1:])
-    )
-    south, north = np.sin(np.radians([south, north]))
-    count = _SAMPLES_PER_CELL * (16 if grid.size < 200 else 1)
     total, squares = np.zeros((2, grid.size))
-    for u, v, w in Sobol(3, scramble=False).random(count) + 0.5 / count:
-        lat = np.degrees(np.arcsin(south + u * (north - south)))
-        points = (lat, west + v * (east - west), np.cbrt(low + w * (high - low)))
+    count = 0
+    for points in points_in_cells(grid):
+        count += 1
         if each.quantity == "speed":
             value = total_percent(target, each.wave, points)
         else:

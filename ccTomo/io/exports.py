@@ -8,20 +8,28 @@ from scipy.io import netcdf_file
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.version import __version__
 from ccTomo.earth import sphere
+from ccTomo.earth.gridded import GriddedModel
 from ccTomo.inverse.result import Map, Result
 
 _MISSING = np.float32(99999)
 # Nodes lie this far inside each shell's top and base, so that interpolation keeps the steps.
 _INSET_KM = 0.01
-_COARSEST_DEG = 5.0
+_COARSEST_DEG, _WITH_START_DEG = 5.0, 2.0
 
 
 def write_netcdf(path: Path, result: Result, radius_km: float) -> None:
     """Write speed changes and errors on one grid of depth, latitude and longitude."""
     maps = [each for each in result._maps if each.quantity == "speed"]
     edges = np.unique(np.concatenate([each.grid.radii_km for each in maps]))
-    radius = np.column_stack([edges[:-1] + _INSET_KM, edges[1:] - _INSET_KM]).ravel()[::-1]
-    lat, lon = ((nodes[1:] + nodes[:-1]) / 2 for nodes in _fine_edges(maps))
+    starts = [field.velocity_percent for field in result._start]
+    grids = [each for each in starts if isinstance(each, GriddedModel)]
+    ends = np.clip([each.span_km for each in grids], edges[0], edges[-1])
+    edges = np.unique(np.append(edges, ends))
+    steps = np.column_stack([edges[:-1] + _INSET_KM, edges[1:] - _INSET_KM]).ravel()
+    radius = np.unique(np.concatenate([steps, *(each.radius_km for each in grids)]))
+    radius = radius[(radius >= steps[0]) & (radius <= steps[-1])][::-1]
+    cell_deg = _WITH_START_DEG if grids else _COARSEST_DEG
+    lat, lon = ((nodes[1:] + nodes[:-1]) / 2 for nodes in _fine_edges(maps, cell_deg))
     with netcdf_file(path, "w", version=2) as file:
         file.title, file.Conventions = "Coda-correlation tomography", "CF-1.0"
         file.source, file.reference_model = (
@@ -64,7 +72,7 @@ def write_netcdf(path: Path, result: Result, radius_km: float) -> None:
 
 def write_vtk(path: Path, each: Map) -> None:
     """Write one map as a legacy VTK structured grid in km, with each of its layers as cell data."""
-    lat, lon = _fine_edges([each])
+    lat, lon = _fine_edges([each], _COARSEST_DEG)
     radii = each.grid.radii_km
     corners = radii[:, None, None, None] * sphere.unit_vectors(lat[:, None], lon)
     middles = np.meshgrid(
@@ -91,8 +99,8 @@ def write_vtk(path: Path, each: Map) -> None:
         file.write(b"\n")
 
 
-def _fine_edges(maps: list[Map]) -> tuple[FloatArray, FloatArray]:
+def _fine_edges(maps: list[Map], cell_deg: float) -> tuple[FloatArray, FloatArray]:
     """Return latitudes and longitudes that split the finest map's cells into small ones."""
     bands = max(len(each.grid.lat_edges) - 1 for each in maps)
-    bands *= int(np.ceil(180 / bands / _COARSEST_DEG))
+    bands *= int(np.ceil(180 / bands / cell_deg))
     return np.linspace(-90, 90, bands + 1), np.linspace(-180, 180, 2 * bands + 1)

@@ -99,6 +99,10 @@ def test_a_3d_mantle_is_kept_out_of_the_inner_core(
         ccTomo.invert(ak135, picks, ccTomo.Unknowns(basis="octants"), corrections=NO_CORRECTIONS),
     )
     assert np.std(result.slowness[:8]) < np.std(naive.slowness) / 5
+    points = [-21, 35, 51], [-151, 141, 11], [6200, 5700, 3700]
+    assert at(ccTomo.read_model(tmp_path / "out/model.nc", ak135), *points) == pytest.approx(
+        result.velocity_percent(*points), abs=0.02
+    )
     assert np.std([float(row[column]) for row in rows_of(tmp_path / "out/residuals.csv")]) > 0.5
     assert result.velocity_percent(40, -100, 6200) == pytest.approx(
         at(mantle, 40, -100, 6200)[0] * (key == "start"), abs=0.03
