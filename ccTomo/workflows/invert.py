@@ -11,6 +11,7 @@ from ccTomo.constituents.picks import Picks, join_picks, no_picks, with_period
 from ccTomo.earth.fields import Field
 from ccTomo.earth.gridded import GriddedModel
 from ccTomo.inverse import inversion
+from ccTomo.inverse.iteration import Forward
 from ccTomo.inverse.result import Result
 from ccTomo.inverse.unknowns import parts_of
 from ccTomo.io.exports import write_netcdf, write_vtk
@@ -30,7 +31,7 @@ def invert(run: Run) -> None:
     corrections, start = run.corrections, _start_of(run)
     with run.publishing() as stage:
         picks = picks_to_invert(run, stage)
-        result = solve(run, picks, corrections, start)
+        result = solve(run, picks, corrections, run.config.tables.forward, start)
         section = run.section("invert", "Inversion")
         describe_result(
             section,
@@ -58,8 +59,10 @@ def table_picks(run: Run) -> Picks | None:
     return picks if table.period_s is None else with_period(picks, table.period_s)
 
 
-def solve(run: Run, picks: Picks, corrections: Corrections, start: Sequence[Field] = ()) -> Result:
-    """Run the inversion with the config's settings."""
+def solve(
+    run: Run, picks: Picks, corrections: Corrections, forward: Forward, start: Sequence[Field] = ()
+) -> Result:
+    """Run the inversion with the config's unknowns, solver and errors."""
     tables = run.config.tables
     source = run.config.path(tables.picks.file) if tables.picks else run.config.file
     # The result's notes repeat every warning, and they are shown.
@@ -69,7 +72,7 @@ def solve(run: Run, picks: Picks, corrections: Corrections, start: Sequence[Fiel
             picks,
             tables.unknowns,
             corrections=corrections,
-            forward=tables.forward,
+            forward=forward,
             solver=tables.solver,
             errors=tables.errors,
             start=start,

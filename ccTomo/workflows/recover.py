@@ -52,38 +52,49 @@ def recover(run: Run) -> None:
         picks = synthetic_picks(
             earth, geometry, target, noise_s=noise, seed=settings.seed, corrections=left_in
         )
+        # The times are along the reference model's rays, so tracing others would only add error.
+        linear = replace(tables.forward, iterations=1, eikonal=False)
         results = {
             "Constituent kernels" if settings.compare_receiver_path else "Recovered": solve(
-                run, picks, NO_CORRECTIONS
+                run, picks, NO_CORRECTIONS, linear
             )
         }
         if settings.compare_receiver_path:
             with located(run.config.file):
                 mistaken = as_receiver_paths(earth, picks, tables.measure.features[0])
-            results["Receiver to receiver"] = solve(run, mistaken, NO_CORRECTIONS)
+            results["Receiver to receiver"] = solve(run, mistaken, NO_CORRECTIONS, linear)
 
         section = run.section("recover", "Recovery test")
         section.headlines.append(
             f"Target: {'; '.join(map(_describe, targets))}. Median noise: {np.median(noise):.2g} s."
         )
-        if not real:
-            section.notes.append(
-                "The geometry is generated from predicted constituents. Picking keeps far fewer, "
-                "so this is a best case. Give [picks], or files in [waveforms], to test your own."
-            )
+        section.notes += _limits_of_the_test(run, real)
         if len(picks) < len(geometry):
             section.notes.append(
                 f"{len(geometry) - len(picks)} picks have no ray in {earth.name} and are left out."
-            )
-        if settings.uncorrected:
-            section.notes.append(
-                f"The times hold {' and '.join(settings.uncorrected)}, left uncorrected on purpose."
             )
         scores = _score(run, section, results, target)
         result = next(iter(results.values()))
         describe_result(section, earth, picks, result, tables.errors.point_spread)
         write_outputs(run, stage, picks, result)
         run.summary["recovery"] = scores
+
+
+def _limits_of_the_test(run: Run, real: bool) -> list[str]:
+    tables = run.config.tables
+    notes = {
+        "The geometry is generated from predicted constituents. Picking keeps far fewer, so this "
+        "is a best case. Give [picks], or files in [waveforms], to test your own.": not real,
+        "The times follow the reference model's rays, so the test is solved in one step, without "
+        "iterations.": tables.forward.iterations > 1,
+        "The times follow rays and the kernels are finite-frequency, so the errors include the "
+        "difference between the two theories.": tables.forward.finite_frequency,
+        "The config's 3-D mantle is not taken out in a recovery test. As a target, it shows what "
+        "leaks in if it is ignored.": bool(tables.corrections.mantle or tables.earth.start),
+        f"The times hold {' and '.join(tables.recover.uncorrected)}, left uncorrected on "
+        "purpose.": bool(tables.recover.uncorrected),
+    }
+    return [note for note, applies in notes.items() if applies]
 
 
 def _score(
@@ -137,6 +148,11 @@ def target_fields(run: Run, targets: Sequence[TargetTable]) -> list[Field]:
         with located(run.config.file):
             common = (layer_radii(earth, each.layer, each.depth_km), each.percent, each.wave)
         if each.centre is not None:
+            if not common[0][0] <= each.centre[2] <= common[0][1]:
+                raise InputError(
+                    f"{run.config.file}: the spike's centre is outside the {each.layer}. Give "
+                    "[lat, lon, radius_km], not a depth, and its layer."
+                )
             found.append(
                 fields.spike(
                     *common, sphere.unit_vectors(*each.centre[:2]) * each.centre[2], each.width_km

@@ -47,9 +47,10 @@ def test_a_spike_is_recovered_on_the_users_geometry_alike_for_one_seed(cctomo, t
 
 
 def test_a_target_that_the_basis_averages_away_is_not_called_recovered(cctomo, tmp_path):
-    config = "[recover]\nevents = 2\nstations = 10\n[decompose]\nlegs = ['I']\n[[unknowns]]\n"
+    config = "[recover]\nevents = 2\nstations = 10\n[decompose]\nlegs = ['I']\n"
+    config += "[forward]\niterations = 3\n[[unknowns]]\n"
     said = cctomo("recover", write_config(tmp_path, config))
-    assert "best case" in said and "of the target's power" not in said
+    assert "best case" in said and "in one step" in said and "of the target's power" not in said
     block = summary_of(tmp_path / "out/recovery")["blocks"][0]
     assert block["mean_percent"] == pytest.approx(1, abs=0.1)
     config += "[[recover.target]]\ncell_deg = 90"
