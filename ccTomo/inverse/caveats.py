@@ -6,13 +6,19 @@ from typing import Any
 import numpy as np
 
 from ccTomo.base.arrays import FloatArray
-from ccTomo.base.errors import InputError
-from ccTomo.constituents.picks import Picks, against_synthetic
+from ccTomo.base.errors import InputError, first_few
+from ccTomo.constituents.picks import Picks, against_synthetic, is_stacked
+from ccTomo.earth import sphere
+from ccTomo.earth.radial import Earth
 from ccTomo.inverse.result import RESOLVED_BELOW, Map
 from ccTomo.kernels.kernel import TracedPicks, describe_misdirected
+from ccTomo.rays.arrivals import arrivals_of
+from ccTomo.rays.phases import parse_phase
 
 # A residual this many errors and this many seconds from the model is no measurement of its phase.
 _WILD_SIGMAS, _WILD_S = 10, 60
+_MISFIT_SIGMAS, _MOST_CHECKED = 3, 500
+_LARGEST_PERCENT = 20
 
 
 def check_residuals(picks: Picks, residual_s: FloatArray) -> list[str]:
@@ -36,6 +42,39 @@ def check_residuals(picks: Picks, residual_s: FloatArray) -> list[str]:
     return [note] if wild.any() else []
 
 
+def _other_arrivals(earth: Earth, picks: Picks, residual_s: FloatArray) -> list[str]:
+    """Point out picks that were given the steepest arrival by default, and fit another better."""
+    sigmas = np.abs(residual_s) / picks.sigma_s
+    unstated = np.isnan(picks.slowness1) | (np.isnan(picks.slowness2) & (picks.phase2 != ""))
+    rows = np.flatnonzero(unstated & (sigmas > _MISFIT_SIGMAS) & (not is_stacked(picks)))
+    stride = len(rows) // _MOST_CHECKED + 1
+
+    def shifts(row: int, side: str) -> FloatArray:
+        phase, lat, lon, slowness = (
+            getattr(picks, key + side)[row] for key in ("phase", "lat", "lon", "slowness")
+        )
+        if not phase or np.isfinite(slowness):
+            return np.zeros(1)
+        ends = sphere.site_vectors([picks.event_lat[row], lat], [picks.event_lon[row], lon])
+        distance = np.atleast_1d(sphere.distance_deg(*ends))
+        found = arrivals_of(earth, parse_phase(phase), distance, picks.event_depth_km[row])
+        return np.asarray(found.time_s - found.time_s[np.argmin(found.slowness_s_deg)])
+
+    better = [
+        f"{picks.phase1[row]}-{picks.phase2[row]}".rstrip("-")
+        for row in rows[::stride].tolist()
+        if np.abs(residual_s[row] - shifts(row, "1")[:, None] + shifts(row, "2")).min()
+        < abs(residual_s[row]) / 3
+    ]
+    names = first_few(list(dict.fromkeys(better)))
+    note = (
+        f"{'About ' * (stride > 1)}{stride * len(better)} picks ({names}) "
+        "state no slowness, so they were given their phase's steepest arrival, but their times fit "
+        "another far better. If they are of that one, the model is wrong: give their slownesses."
+    )
+    return [note] if better else []
+
+
 def caveats(
     traced: TracedPicks, fit: dict[str, FloatArray], maps: Sequence[Map], summary: dict[str, Any]
 ) -> list[str]:
@@ -54,6 +93,13 @@ def caveats(
         for block in summary["blocks"]
         if block["mean_std_percent"] > RESOLVED_BELOW * block["prior_by_degree_percent"][0]
     ]
+    notes += [
+        f"{each.label} changes by over {_LARGEST_PERCENT}%, which kernels of the reference model "
+        "cannot describe. Do not use it: check the picks and the priors."
+        for each in maps
+        if np.abs(each.layers["percent"]).max() > _LARGEST_PERCENT
+    ]
+    notes += _other_arrivals(traced.earth, picks, fit["residual_before_s"])
     if traced.misdirected:
         notes.append(describe_misdirected(traced))
     if against_synthetic(picks).any():

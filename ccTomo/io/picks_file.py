@@ -60,7 +60,10 @@ def read_picks(path: str | Path) -> Picks:
         with hdf.opened(path, "picks") as file, located(path):
             return picks_from(file)
     required = [name + "|event_depth_m" * (name == "event_depth_km") for name in COLUMNS]
-    table = read_table(path, _SYNONYMS, required)
+    table = read_table(path, _SYNONYMS, [name for name in required if not name.endswith("2")])
+    # Only a table with nothing of a second side is one of absolute times.
+    if any(name.endswith("2") for name in (*table.columns, *table.others)):
+        table.require(required)
     if _STACK_MARK in table.others:
         raise InputError(
             f"{path}: these picks were made on stacks, and a table lacks their ray weights. Give "

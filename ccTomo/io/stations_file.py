@@ -1,5 +1,6 @@
 """Stations on disk: tables, FDSN text and StationXML."""
 
+import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -7,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ccTomo.base.arrays import TEXT, AnyArray, FloatArray, IntArray, factorise, groups
-from ccTomo.base.errors import InputError, RowError, located
+from ccTomo.base.arrays import TEXT, AnyArray, FloatArray, IntArray, factorise, groups, take
+from ccTomo.base.errors import InputError, RowError, first_few, located
 from ccTomo.earth import sphere
 from ccTomo.earth.sites import Stations, check_elevation, check_position
 from ccTomo.io.catalogues import markup_kind, through_obspy
@@ -58,7 +59,31 @@ def read_stations(path: str | Path) -> Stations:
 
     A station with several epochs is placed where it stood last.
     """
-    epochs = read_epochs(Path(path))
+    return _last_places(read_epochs(Path(path)))
+
+
+def stations_during(path: Path, times_s: FloatArray) -> Stations:
+    """Read the stations that ran at any of some times, where they stood at the last of those."""
+    epochs = read_epochs(path)
+    running = np.zeros(len(epochs.code), dtype=bool)
+    for time in times_s:
+        running |= ~((time < epochs.start_s) | (time > epochs.end_s))
+    if not running.any():
+        raise InputError(f"{path}: no station was running at the events' times. Check the dates.")
+    current = take(epochs, running)
+    stations = _last_places(current)
+    own = factorise(current.code)[1]
+    away = sphere.distance_deg(sphere.site_vectors(current.lat, current.lon), stations.vectors[own])
+    for names, fate in (
+        (set(epochs.code) - set(current.code), "ran at no event's time, and are left out"),
+        (set(current.code[away > _SAME_SITE_DEG]), "moved, and are put where they stood last"),
+    ):
+        if names:
+            warnings.warn(f"Some stations {fate}: {first_few(sorted(names))}.", stacklevel=2)
+    return stations
+
+
+def _last_places(epochs: Epochs) -> Stations:
     latest = [
         rows[np.argmax(np.nan_to_num(epochs.start_s[rows], nan=-np.inf))]
         for rows in groups(factorise(epochs.code)[1])

@@ -36,6 +36,11 @@ class Table:
     others: dict[str, TextArray]
     lines: IntArray
     delimiter: str
+    header: Row
+
+    def require(self, required: Sequence[str]) -> None:
+        """Refuse the table if it lacks any of these columns."""
+        _require(self.path, self.header, self.columns, required)
 
     def text(self, name: str) -> TextArray:
         """Return a column of names, or empty ones if it is absent."""
@@ -77,13 +82,7 @@ def read_table(path: Path, synonyms: Mapping[str, str], required: Sequence[str])
     spreadsheet = read_bytes(path, 4) == b"PK\x03\x04"
     header, rows, delimiter = (_spreadsheet_rows if spreadsheet else _text_rows)(path, known)
     names = _column_names(path, header, known)
-    for choice in required:
-        if not set(choice.split("|")) & set(names):
-            found = ", ".join(cell for cell in header[1] if cell)[:300]
-            raise InputError(
-                f"{path}, line {header[0]}: the column {choice.split('|')[0]} is missing. The "
-                f"header has: {found}. Add it, or rename the column that holds it."
-            )
+    _require(path, header, names, required)
     lines, cells = _collect(path, rows, header[1], delimiter)
     pairs = list(zip(names, cells, strict=True))
     columns = {name: column for name, column in pairs if name in synonyms}
@@ -92,7 +91,17 @@ def read_table(path: Path, synonyms: Mapping[str, str], required: Sequence[str])
         for at, (name, column) in enumerate(pairs)
         if name not in synonyms and (name or (column != "").any())
     }
-    return Table(path, columns, others, lines, delimiter)
+    return Table(path, columns, others, lines, delimiter, header)
+
+
+def _require(path: Path, header: Row, names: Iterable[str], required: Sequence[str]) -> None:
+    for choice in required:
+        if not set(choice.split("|")) & set(names):
+            found = ", ".join(cell for cell in header[1] if cell)[:300]
+            raise InputError(
+                f"{path}, line {header[0]}: the column {choice.split('|')[0]} is missing. The "
+                f"header has: {found}. Add it, or rename the column that holds it."
+            )
 
 
 def key(name: str) -> str:

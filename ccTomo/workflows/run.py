@@ -21,7 +21,7 @@ from ccTomo.io.crust_file import crust1_files, read_crust1, read_station_layers
 from ccTomo.io.events_file import read_events
 from ccTomo.io.models_file import read_model
 from ccTomo.io.output import checksum, staged, to_json
-from ccTomo.io.stations_file import read_stations
+from ccTomo.io.stations_file import stations_during
 from ccTomo.plots.report import Section, page
 from ccTomo.rays.corrections import Corrections
 
@@ -70,7 +70,7 @@ class Run:
 
     @cached_property
     def stations(self) -> Stations:
-        """The stations that [waveforms] names."""
+        """The stations that [waveforms] names, as they stood at the chosen events."""
         if (name := self.config.tables.waveforms.stations) is None:
             raise self.config.lacks("stations in [waveforms]", "Give a table or StationXML file.")
         if "{event}" in name:
@@ -78,7 +78,7 @@ class Run:
                 f"{self.config.file}: this command needs one station file, without {{event}}. "
                 "Give one."
             )
-        return read_stations(self.input(name))
+        return stations_during(self.input(name), self.chosen_events.time_s)
 
     @cached_property
     def corrections(self) -> Corrections:

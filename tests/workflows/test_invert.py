@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ccTomo
-from tests.helpers import rows_of, snapshot, summary_of, write_config
+from tests.helpers import rows_of, snapshot, summary_of, taup, write_config
 
 
 @pytest.fixture(scope="module")
@@ -192,3 +192,31 @@ def test_real_array_picks_give_a_model_with_its_caveats(cctomo, shared, tmp_path
     assert "one earthquake" in cctomo("invert", write_config(tmp_path, config))
     assert abs(summary_of(tmp_path / "out")["blocks"][0]["mean_percent"]) < 0.6
     assert rows_of(tmp_path / "out/residuals.csv")[0]["correlation"] == "0.78"
+
+
+def test_first_arrivals_taken_for_the_steepest_are_pointed_out(cctomo, tmp_path):
+    header = "event,event_lat,event_lon,event_depth_km,station1,lat1,lon1,phase1,time_s,sigma_s"
+    first = {at: taup("ak135").get_travel_times(10, at, ["P"])[0] for at in (16, 18, 40, 60, 80)}
+    rows = [f"E,0,0,10,S{at},0,{at},P,{each.time},0.5" for at, each in first.items()]
+    text = "[picks]\nfile = 'picks.csv'\n[corrections]\nellipticity = false\n"
+    config = write_config(tmp_path, text + "[[unknowns]]\nlayer = 'mantle'")
+    (tmp_path / "picks.csv").write_text("\n".join([header, *rows]))
+    assert "2 picks (P) state no slowness" in cctomo("invert", config)
+    rows = [f"{row},{a.ray_param_sec_degree}" for row, a in zip(rows, first.values(), strict=True)]
+    (tmp_path / "picks.csv").write_text("\n".join([header + ",slowness1", *rows]))
+    assert "state no slowness" not in cctomo("invert", config)
+    assert summary_of(tmp_path / "out")["blocks"][0]["mean_percent"] == pytest.approx(0, abs=0.02)
+
+
+def test_decompose_places_stations_where_they_stood_at_the_event(cctomo, tmp_path):
+    (tmp_path / "events.csv").write_text("event,time,lat,lon,depth_km\nE,2013-05-24T05:44:49,0,0,0")
+    (tmp_path / "stations.csv").write_text(
+        "station,lat,lon,start,end\nA,0,20,2010-01-01,2015-01-01\nA,0,50,2015-01-01,\n"
+        "OLD,0,21,1990-01-01,1995-01-01"
+    )
+    text = (
+        "[waveforms]\nevents = 'events.csv'\nstations = 'stations.csv'\n[decompose]\nlegs = ['I']"
+    )
+    assert "left out: OLD" in cctomo("decompose", write_config(tmp_path, text))
+    rows = rows_of(tmp_path / "out/constituents.csv")
+    assert {(row["station1"], float(row["lon1"])) for row in rows} == {("A", 20)}
