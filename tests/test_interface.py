@@ -97,6 +97,11 @@ def test_work_that_would_not_fit_in_memory_is_refused(cctomo, tmp_path, monkeypa
         (lambda *both: ccTomo.invert(*both, ccTomo.Unknowns(), corrections=False), "Corrections"),
         (lambda *both: ccTomo.build_kernel(*both, [ccTomo.Voxels([0, 1])]), "list of Block"),
         (lambda *both: ccTomo.build_kernel(*both, ccTomo.Voxels([0, 1217500])), "metres"),
+        (
+            lambda *both: ccTomo.build_kernel(*both, [ccTomo.Block(ccTomo.Voxels([0, 1]))], "S"),
+            "own wave",
+        ),
+        (lambda *_: ccTomo.Budget(legs="ScS"), "list of names"),
     ],
 )
 def test_an_argument_of_the_wrong_kind_is_refused_and_not_taken_for_a_default(ak135, call, fix):

@@ -41,6 +41,8 @@ class Budget:
 
     def _spelled_legs(self) -> list[str]:
         """Return the legs in TauP's spelling, after checking the budget."""
+        if isinstance(self.legs, str):
+            raise InputError(f"legs is a list of names. Write ('{self.legs}',).")
         check_count(self.max_legs, MAX_LEGS, "legs in common", "Lower max_legs.")
         if min(self.max_legs, self.max_mixed_legs) < 0 or not 0 <= self.min_amplitude <= 1:
             raise InputError("counts of legs start at 0, and min_amplitude is from 0 to 1.")

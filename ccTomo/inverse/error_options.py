@@ -56,8 +56,8 @@ class Errors:
             raise InputError("method is auto, exact, probed or none, and probes is 8 to 100000.")
         if min(self.event_terms or 0, self.station_terms or 0) < 0:
             raise InputError("event_terms and station_terms are true, false or a size in s.")
-        if any(abs(lat) > 90 for lat, _, _ in self.point_spread):
-            raise InputError("a point_spread place is [lat, lon, radius_km], with lat up to 90.")
+        if any(np.shape(place) != (3,) or abs(place[0]) > 90 for place in self.point_spread):
+            raise InputError("point_spread is a list of [lat, lon, radius_km], with lat up to 90.")
 
 
 def affordable_method(

@@ -43,7 +43,7 @@ class Solver:
 
     def __post_init__(self) -> None:
         if self.weight != "auto" and not (isinstance(self.weight, int | float) and self.weight > 0):
-            raise InputError(f'weight is {self.weight}. Give a number above 0, or "auto".')
+            raise InputError(f'weight is {self.weight!r}. Give a number above 0, or "auto".')
         if self.huber < 0 or self.max_iterations < 1 or not 0 < self.tolerance < 1:
             raise InputError("huber starts at 0, max_iterations at 1, and tolerance is 0 to 1.")
 

@@ -127,6 +127,8 @@ def build_kernel(
     if unit not in ("s", "km"):
         raise InputError(f"unit is '{unit}'. Use 's' for times or 'km' for path lengths.")
     blocks = tuple(grid) if isinstance(grid, Sequence) else (Block(grid, wave),)
+    if isinstance(grid, Sequence) and wave != "P":
+        raise InputError("wave goes with one basis. In a list, give each Block its own wave.")
     if not blocks:
         raise InputError("grid is an empty list. Give one Block or more.")
     if (top := max(block.basis.radii_km[-1] for block in blocks)) > 2 * earth.radius_km:

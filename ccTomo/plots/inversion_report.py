@@ -33,8 +33,8 @@ def describe_result(
         )
     if core := summary["inner_core"]:
         section.headlines.append(
-            "Inner core: shear modulus {shear_modulus_gpa:.1f} ± {shear_modulus_std_gpa:.1f} GPa, "
-            "Poisson's ratio {poisson_ratio:.4f} ± {poisson_ratio_std:.4f} (volume means).".format(
+            "Inner core: shear modulus {shear_modulus_gpa:.2f} ± {shear_modulus_std_gpa:.2f} GPa, "
+            "Poisson's ratio {poisson_ratio:.5f} ± {poisson_ratio_std:.5f} (volume means).".format(
                 **core
             )
         )

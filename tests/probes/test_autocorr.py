@@ -107,7 +107,7 @@ def test_a_measured_layer_replaces_the_crust_under_its_station_alone(cctomo, tmp
         "ICE,0,180,3,3.9,1.95,0.92\nTHICK,0,179,45,6.3,3.6,2.8"
     )
     ccTomo.write_picks(tmp_path / "picks.csv", ray("I", [180, 179, 178], time_s=1213))
-    cctomo(
+    assert "2 of 2 measured layers" in cctomo(
         "invert",
         write_config(
             tmp_path,
