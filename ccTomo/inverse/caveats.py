@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ccTomo.base.arrays import FloatArray
+from ccTomo.base.arrays import BoolArray, FloatArray
 from ccTomo.base.errors import InputError, first_few
 from ccTomo.constituents.picks import Picks, against_synthetic, is_stacked
 from ccTomo.earth import sphere
@@ -18,6 +18,7 @@ from ccTomo.rays.phases import parse_phase
 # A residual this many errors and this many seconds from the model is no measurement of its phase.
 _WILD_SIGMAS, _WILD_S = 10, 60
 _MISFIT_SIGMAS, _MOST_CHECKED = 3, 500
+_LEFT_UNEXPLAINED, _FEW_ARRIVALS = 1 / 3, 12
 _LARGEST_PERCENT = 20
 
 
@@ -42,6 +43,17 @@ def check_residuals(picks: Picks, residual_s: FloatArray) -> list[str]:
     return [note] if wild.any() else []
 
 
+def _explained(offered: Sequence[FloatArray]) -> BoolArray:
+    """Say which residuals another arrival explains, given each one's shifts as shares of it."""
+    left, control = (np.array([np.abs(each - sign).min() for each in offered]) for sign in (1, -1))
+    fits = left < _LEFT_UNEXPLAINED
+    # Among many arrivals one fits by chance, and then it fits the opposite residual as often.
+    crowded = np.array([each.size > _FEW_ARRIVALS for each in offered], dtype=bool)
+    by_chance = crowded & (control < np.minimum(left, _LEFT_UNEXPLAINED))
+    beats_chance = np.sum(crowded & fits & ~by_chance) > 3 * np.sum(by_chance)
+    return np.asarray(fits & (beats_chance | ~crowded))
+
+
 def _other_arrivals(earth: Earth, picks: Picks, residual_s: FloatArray) -> list[str]:
     """Point out picks that were given the steepest arrival by default, and fit another better."""
     sigmas = np.abs(residual_s) / picks.sigma_s
@@ -60,11 +72,13 @@ def _other_arrivals(earth: Earth, picks: Picks, residual_s: FloatArray) -> list[
         found = arrivals_of(earth, parse_phase(phase), distance, picks.event_depth_km[row])
         return np.asarray(found.time_s - found.time_s[np.argmin(found.slowness_s_deg)])
 
+    rows = rows[::stride]
+    offered = [
+        np.subtract.outer(shifts(row, "1"), shifts(row, "2")) / residual_s[row]
+        for row in rows.tolist()
+    ]
     better = [
-        f"{picks.phase1[row]}-{picks.phase2[row]}".rstrip("-")
-        for row in rows[::stride].tolist()
-        if np.abs(residual_s[row] - shifts(row, "1")[:, None] + shifts(row, "2")).min()
-        < abs(residual_s[row]) / 3
+        f"{picks.phase1[row]}-{picks.phase2[row]}".rstrip("-") for row in rows[_explained(offered)]
     ]
     names = first_few(list(dict.fromkeys(better)))
     note = (

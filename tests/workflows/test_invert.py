@@ -189,7 +189,9 @@ def test_real_array_picks_give_a_model_with_its_caveats(cctomo, shared, tmp_path
         f"[picks]\nfile = '{shared}/bougainville-2017/array_picks.csv'\nperiod_s = 25\n"
         "[[unknowns]]\nbasis = 'octants'\n"
     )
-    assert "one earthquake" in cctomo("invert", write_config(tmp_path, config))
+    said = cctomo("invert", write_config(tmp_path, config))
+    assert "one earthquake" in said
+    assert "state no slowness" not in said
     assert abs(summary_of(tmp_path / "out")["blocks"][0]["mean_percent"]) < 0.6
     assert rows_of(tmp_path / "out/residuals.csv")[0]["correlation"] == "0.78"
 
@@ -206,6 +208,29 @@ def test_first_arrivals_taken_for_the_steepest_are_pointed_out(cctomo, tmp_path)
     (tmp_path / "picks.csv").write_text("\n".join([header + ",slowness1", *rows]))
     assert "state no slowness" not in cctomo("invert", config)
     assert summary_of(tmp_path / "out")["blocks"][0]["mean_percent"] == pytest.approx(0, abs=0.02)
+
+
+@pytest.mark.parametrize("branch", [0, 2])
+def test_multiples_of_another_arrival_are_told_from_scatter(cctomo, tmp_path, branch):
+    def time_s(phase, distance):
+        found = taup("ak135").get_travel_times(0, distance, [phase])
+        return sorted(found, key=lambda each: each.ray_param)[branch].time
+
+    distances = np.arange(20, 60, 2)
+    noise = np.random.default_rng(0).normal(0, 0.3 if branch else 15, len(distances))
+    rows = [
+        f"E,0,0,0,A{at},0,{at},B{at},0,{at + 4},I16,I14,"
+        f"{time_s('PKIKP' * 16, at) - time_s('PKIKP' * 14, at + 4) + error},0.3"
+        for at, error in zip(distances, noise, strict=True)
+    ]
+    header = (
+        "event,event_lat,event_lon,event_depth_km,station1,lat1,lon1,station2,lat2,lon2,"
+        "phase1,phase2,time_s,sigma_s"
+    )
+    text = "[picks]\nfile = 'picks.csv'\n[corrections]\nellipticity = false\n[[unknowns]]"
+    config = write_config(tmp_path, text)
+    (tmp_path / "picks.csv").write_text("\n".join([header, *rows]))
+    assert ("state no slowness" in cctomo("invert", config)) == bool(branch)
 
 
 def test_decompose_places_stations_where_they_stood_at_the_event(cctomo, tmp_path):
