@@ -33,7 +33,8 @@ def main() -> None:
     if importlib.util.find_spec("pyrocko"):
         peers["Pyrocko cake"] = _cake
     else:
-        print("Pyrocko is not installed, so cake is left out: pip install pyrocko")
+        # On Python 3.11 its requirements would downgrade NumPy below what ccTomo needs.
+        print("Pyrocko is not installed, so cake is left out: pip install --no-deps pyrocko")
     for name, peer in peers.items():
         seconds = peer()
         print(f"{name}: {1e3 * seconds:.1f} ms an arrival, {seconds / ours:,.0f} times ccTomo's")
