@@ -16,7 +16,7 @@ from ccTomo.base.arrays import (
     require,
     same_length,
 )
-from ccTomo.earth.sphere import site_vectors
+from ccTomo.earth.sphere import site_vectors, within_arc
 
 # Well below the deepest earthquakes on Earth (700 km) and on the Moon (1200 km).
 MAX_SOURCE_DEPTH_KM = 1500
@@ -58,8 +58,7 @@ def check_elevation(elevation_km: FloatArray, name: str) -> None:
 def in_region(lat: FloatArray | float, lon: FloatArray | float, region: Region) -> BoolArray:
     """Return which places are in a region, which may cross longitude 180."""
     south, north, west, east = region
-    along = (lon - west) % 360 <= ((east - west) % 360 or 360)
-    return np.asarray((lat >= south) & (lat <= north) & along)
+    return np.asarray((lat >= south) & (lat <= north) & within_arc(lon, west, east))
 
 
 def _named_columns(kind: str, name: ArrayLike | None, **numbers: ArrayLike) -> dict[str, AnyArray]:

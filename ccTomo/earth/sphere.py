@@ -78,6 +78,11 @@ def along(start: FloatArray, direction: FloatArray, angle_rad: ArrayLike) -> Flo
     return np.asarray(start * np.cos(angle) + direction * np.sin(angle))
 
 
+def within_arc(angle_deg: FloatArray | float, first_deg: float, last_deg: float) -> BoolArray:
+    """Return which angles lie from `first_deg` up to `last_deg`; equal ends mean a full circle."""
+    return np.asarray((angle_deg - first_deg) % 360 <= ((last_deg - first_deg) % 360 or 360))
+
+
 def mean_point(points: FloatArray) -> FloatArray:
     """Return the unit vector at the centre of a cluster of points."""
     total = points.sum(axis=0)

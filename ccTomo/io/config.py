@@ -10,6 +10,7 @@ from ccTomo.base.errors import InputError
 from ccTomo.constituents.decomposer import CODA_WINDOW_S, MAX_MISMATCH_S_DEG
 from ccTomo.constituents.families import Budget
 from ccTomo.constituents.features import parse_feature
+from ccTomo.earth import sites
 from ccTomo.earth.selection import Selection
 from ccTomo.inverse.error_options import Errors
 from ccTomo.inverse.iteration import Forward
@@ -24,7 +25,7 @@ def _rising(span: tuple[float, float]) -> tuple[float, float]:
     return span
 
 
-def _region(bounds: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
+def _region(bounds: sites.Region) -> sites.Region:
     if not -90 <= bounds[0] < bounds[1] <= 90:
         raise InputError(f"{list(bounds)} is no region. Give [south, north, west, east].")
     return bounds
@@ -46,7 +47,7 @@ Span = Annotated[tuple[float, float], AfterValidator(_rising)]
 PositiveSpan = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
 PhaseName = Annotated[str, AfterValidator(_phase)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
-Region = Annotated[tuple[float, float, float, float], AfterValidator(_region)]
+Region = Annotated[sites.Region, AfterValidator(_region)]
 FeatureName = Annotated[str, AfterValidator(_feature)]
 
 

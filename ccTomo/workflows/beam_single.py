@@ -8,6 +8,7 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.earth.sites import Events
+from ccTomo.earth.sphere import within_arc
 from ccTomo.io.array_windows import Window
 from ccTomo.io.cells import iso_time
 from ccTomo.io.output import write_csv
@@ -63,8 +64,7 @@ def one_array(
                 "off_great_circle_s_deg": abs(float(peak @ [towards[1], -towards[0]])),
             }
         if settings.lag_s is not None:
-            first, last = settings.back_azimuth_deg
-            aimed = (row["back_azimuth_deg"] - first) % 360 <= ((last - first) % 360 or 360)
+            aimed = within_arc(row["back_azimuth_deg"], *settings.back_azimuth_deg)
             row["selected"] = chosen = bool(aimed and row["beam_power"] >= settings.min_beam_power)
             stacked, single = conversions.cross_spectra(spectra, peak)
             sums = [
