@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -42,13 +43,9 @@ class Locator:
         sac, epochs = trace.sac, self._epochs
         dip, azimuth = sac.get("cmpinc", math.nan) - 90, sac.get("cmpaz", math.nan)
         rows = self._rows.get(trace.code) or self._rows.get(trace.station) or []
-        current = [
-            row
-            for row in rows
-            if epochs is not None
-            and not (time_s < epochs.start_s[row] or time_s > epochs.end_s[row])
-        ]
-        if epochs is not None and current:
+        if epochs is not None and (
+            current := list(compress(rows, epochs.running(time_s, time_s, rows)))
+        ):
             own = [
                 r
                 for r in current

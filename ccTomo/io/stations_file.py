@@ -8,7 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ccTomo.base.arrays import TEXT, AnyArray, FloatArray, IntArray, factorise, groups, take
+from ccTomo.base.arrays import (
+    TEXT,
+    AnyArray,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    factorise,
+    groups,
+    take,
+)
 from ccTomo.base.errors import InputError, RowError, first_few, located
 from ccTomo.earth import sphere
 from ccTomo.earth.sites import Stations, check_elevation, check_position
@@ -32,6 +41,7 @@ _STATION_COLUMNS = {
 }
 # Two entries this close together are the same site.
 _SAME_SITE_DEG = 0.01
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,10 @@ class Epochs:
     azimuth_deg: FloatArray
     response: AnyArray
 
+    def running(self, start_s: float, end_s: float, rows: list[int] | slice = _ALL) -> BoolArray:
+        """Return which epochs, or which of some rows, cover any part of a span of time."""
+        return np.asarray(~((end_s < self.start_s[rows]) | (start_s > self.end_s[rows])))
+
 
 def read_stations(path: str | Path) -> Stations:
     """Read stations from a table (station, lat, lon), FDSN text or StationXML.
@@ -67,7 +81,7 @@ def stations_during(path: Path, times_s: FloatArray) -> Stations:
     epochs = read_epochs(path)
     running = np.zeros(len(epochs.code), dtype=bool)
     for time in times_s:
-        running |= ~((time < epochs.start_s) | (time > epochs.end_s))
+        running |= epochs.running(time, time)
     if not running.any():
         raise InputError(f"{path}: no station was running at the events' times. Check the dates.")
     current = take(epochs, running)

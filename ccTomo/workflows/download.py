@@ -133,9 +133,7 @@ def _waveforms(
     if epochs is None:
         return Counter()
     start, end = (float(event.time_s[0]) + side for side in window_s)
-    active = np.flatnonzero(
-        ~(epochs.start_s > end) & ~(epochs.end_s < start) & (epochs.channel != "")
-    )
+    active = np.flatnonzero(epochs.running(start, end) & (epochs.channel != ""))
     wanted: dict[ChannelCode, str] = {}
     for row in active:
         network, _, station = str(epochs.code[row]).partition(".")
