@@ -206,6 +206,11 @@ def columns_of(picks: Picks) -> dict[str, AnyArray]:
     return {name: getattr(picks, name) for name in (*COLUMNS, *OPTIONAL_COLUMNS)}
 
 
+def phase_label(picks: Picks, row: int) -> str:
+    """Return a pick's phases as a message names them: I6-I4, or P for an absolute time."""
+    return f"{picks.phase1[row]}-{picks.phase2[row]}".rstrip("-")
+
+
 def is_stacked(picks: Picks) -> bool:
     """Whether the picks carry their own ray weights."""
     return picks._stack is not None

@@ -7,7 +7,7 @@ import numpy as np
 
 from ccTomo.base.arrays import BoolArray, FloatArray
 from ccTomo.base.errors import InputError, first_few
-from ccTomo.constituents.picks import Picks, against_synthetic, is_stacked
+from ccTomo.constituents.picks import Picks, against_synthetic, is_stacked, phase_label
 from ccTomo.earth import sphere
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.result import RESOLVED_BELOW, Map
@@ -77,9 +77,7 @@ def _other_arrivals(earth: Earth, picks: Picks, residual_s: FloatArray) -> list[
         np.subtract.outer(shifts(row, "1"), shifts(row, "2")) / residual_s[row]
         for row in rows.tolist()
     ]
-    better = [
-        f"{picks.phase1[row]}-{picks.phase2[row]}".rstrip("-") for row in rows[_explained(offered)]
-    ]
+    better = [phase_label(picks, row) for row in rows[_explained(offered)].tolist()]
     names = first_few(list(dict.fromkeys(better)))
     note = (
         f"{'About ' * (stride > 1)}{stride * len(better)} picks ({names}) "

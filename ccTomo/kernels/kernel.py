@@ -25,7 +25,7 @@ from ccTomo.base.arrays import (
 from ccTomo.base.errors import InputError, first_few
 from ccTomo.base.limits import check_memory
 from ccTomo.base.parallel import spread
-from ccTomo.constituents.picks import Picks, stack_of
+from ccTomo.constituents.picks import Picks, phase_label, stack_of
 from ccTomo.earth.radial import Earth
 from ccTomo.kernels.blocks import Basis, Block, column_slices
 from ccTomo.kernels.products import multiply, stack_rows
@@ -173,10 +173,10 @@ def describe_missing(picks: Picks, traced: TracedPicks) -> str:
     """Return a sentence that counts and names the picks with no ray."""
     rows = np.flatnonzero(~traced.kept)
     names = [
-        f"{picks.phase1[row]}-{picks.phase2[row]}".rstrip("-")
+        phase_label(picks, row)
         + f" of {picks.event[row]} at {picks.station1[row]}" * bool(picks.event[row])
         + f" (pick {row + 1})"
-        for row in rows[:5]
+        for row in rows[:5].tolist()
     ]
     return (
         f"{len(rows)} of {len(picks)} picks have no ray in {traced.earth.name} and are left out: "

@@ -20,7 +20,7 @@ from ccTomo.base.arrays import (
 from ccTomo.earth import sphere
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events, Stations
-from ccTomo.rays.arrivals import Arrivals, arrivals_of, choose
+from ccTomo.rays.arrivals import DEGREE, Arrivals, arrivals_of, choose
 from ccTomo.rays.phases import Phase, parse_phase
 
 # At 0 and 180 degrees an oblique ray arrives from every side; this many stand for them all.
@@ -59,6 +59,11 @@ class Rays:
     angle_deg: FloatArray
     t_star_s: FloatArray
     spreading: FloatArray
+
+    @property
+    def receivers(self) -> FloatArray:
+        """The unit vector of each ray's end."""
+        return sphere.along(self.source, self.heading, self.angle_deg * DEGREE)
 
     def __len__(self) -> int:
         return len(self.phase)

@@ -8,7 +8,6 @@ import numpy as np
 from ccTomo.base.arguments import check_fields
 from ccTomo.base.arrays import FloatArray, SparseMatrix
 from ccTomo.base.errors import InputError
-from ccTomo.earth import sphere
 from ccTomo.earth.crust import Crust, radial_crust
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
@@ -75,8 +74,7 @@ def correction_columns(
         crust = wanted.crust if isinstance(wanted.crust, Crust) else crust
         columns["crust"] = _at_own_periods(earth, rays, weights, period_s, crust)
         if len(crust.stations):
-            ends = sphere.along(rays.source, rays.heading, np.radians(rays.angle_deg))
-            used = np.unique(crust.column_under_station(ends))
+            used = np.unique(crust.column_under_station(rays.receivers))
             count = np.sum(used >= len(crust.layers) - len(crust.stations))
             notes.append(f"{count} of {len(crust.stations)} measured layers lie under a receiver.")
     elif wanted.crust:

@@ -116,8 +116,7 @@ def crust_delays(earth: Earth, rays: Rays, crust: Crust, periods_s: FloatArray) 
 
 def elevation_delays(earth: Earth, rays: Rays, crust: Crust) -> FloatArray:
     """Return the time from the crustal model's ground up to each station; 0 where unknown."""
-    receivers = sphere.along(rays.source, rays.heading, rays.angle_deg * DEGREE)
-    height = np.nan_to_num(rays.elevation_km - crust.ground_km[crust.column_at(receivers)])
+    height = np.nan_to_num(rays.elevation_km - crust.ground_km[crust.column_at(rays.receivers)])
     horizontal = rays.slowness_s_deg[:, None] / DEGREE / earth.radius_km
     vertical = np.sqrt(
         (np.array([earth.vp_km_s[0], earth.vs_km_s[0]]) ** -2 - horizontal**2).clip(0)
