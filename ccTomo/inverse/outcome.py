@@ -11,7 +11,7 @@ from ccTomo.constituents.picks import against_synthetic
 from ccTomo.earth.fields import Field, speed_percent, total_percent
 from ccTomo.inverse import findings
 from ccTomo.inverse.appraisal import Appraisal
-from ccTomo.inverse.model import cell_centres, points_in_cells
+from ccTomo.inverse.model import points_in_cells
 from ccTomo.inverse.noise import event_codes
 from ccTomo.inverse.readings import Readings, polar_and_equatorial
 from ccTomo.inverse.result import Map
@@ -50,9 +50,10 @@ def maps_of(
         label = f"{part.layer} anisotropy"
         if each.quantity == "speed":
             label = part.label
-            samples = points_in_cells(each.grid) if start else [cell_centres(each.grid)]
-            started = [total_percent(start, part.block.wave, points) for points in samples]
-            layers["percent"] += np.mean(started, axis=0)
+            if start:
+                samples = points_in_cells(each.grid)
+                started = [total_percent(start, part.block.wave, points) for points in samples]
+                layers["percent"] += np.mean(started, axis=0)
         else:
             # Speed is not linear in slowness, so the two directions are converted apart.
             polar, equatorial = (
