@@ -10,6 +10,7 @@ from scipy import fft
 
 from ccTomo.base.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from ccTomo.base.compiled import compiled
+from ccTomo.waveforms.low_spectrum import low_spectrum
 
 Response = Callable[[FloatArray], ComplexArray]
 # The band that is kept reaches this far beyond the periods asked for, and is sampled thus.
@@ -235,13 +236,10 @@ def _onto_base(piece: Segment, base: TimeBase, response: Response | None) -> tup
     commensurate = abs(inputs * piece.step_s - outputs * step) < 1e-3 * step
     if not commensurate:
         inputs, outputs = fft.next_fast_len(inputs, True), 4 * outputs
-    spectrum = fft.rfft(
-        _detrended(piece.samples, round(taper_s / piece.step_s), inputs), overwrite_x=True
-    )
     frequency, gain = _kept_band(base, inputs, piece.step_s)
     angle = (2 * np.pi * lead_s * frequency).astype(np.float32)
     spectrum = (
-        spectrum[: len(gain)]
+        low_spectrum(_detrended(piece.samples, round(taper_s / piece.step_s), inputs), len(gain))
         * (gain * np.float32(outputs / inputs))
         * (np.cos(angle) + 1j * np.sin(angle))
     )
