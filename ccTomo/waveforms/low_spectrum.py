@@ -20,7 +20,8 @@ def low_spectrum(samples: FloatArray, kept: int) -> ComplexArray:
     return np.asarray(fft.rfft(samples)[:kept])
 
 
-@lru_cache(maxsize=16)
+# Gaps cut records into pieces of dozens of lengths, and a table costs more than its transform.
+@lru_cache(maxsize=64)
 def _shifts(count: int, strands: int, kept: int) -> ComplexArray:
     turns = np.outer(np.arange(kept), np.arange(strands)) / count
     return np.asarray(np.exp(-2j * np.pi * turns), dtype=np.complex64)
