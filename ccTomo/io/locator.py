@@ -51,7 +51,7 @@ class Locator:
                 for r in current
                 if (epochs.location[r], epochs.channel[r]) == (trace.location, trace.channel)
             ]
-            row = max(own or current, key=lambda r: np.nan_to_num(epochs.start_s[r], nan=-np.inf))
+            row = epochs.latest(own or current)
             site = Site(epochs.lat[row], epochs.lon[row], epochs.elevation_km[row], dip, azimuth)
             # Another channel of the station gives the place, but not the orientation or response.
             if own or not epochs.channel[row]:

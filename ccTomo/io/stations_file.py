@@ -67,6 +67,10 @@ class Epochs:
         """Return which epochs, or which of some rows, cover any part of a span of time."""
         return np.asarray(~((end_s < self.start_s[rows]) | (start_s > self.end_s[rows])))
 
+    def latest(self, rows: list[int] | IntArray) -> int:
+        """Return the row that starts last; one with no start counts as the earliest."""
+        return int(rows[int(np.argmax(np.nan_to_num(self.start_s[rows], nan=-np.inf)))])
+
 
 def read_stations(path: str | Path) -> Stations:
     """Read stations from a table (station, lat, lon), FDSN text or StationXML.
@@ -98,10 +102,7 @@ def stations_during(path: Path, times_s: FloatArray) -> Stations:
 
 
 def _last_places(epochs: Epochs) -> Stations:
-    latest = [
-        rows[np.argmax(np.nan_to_num(epochs.start_s[rows], nan=-np.inf))]
-        for rows in groups(factorise(epochs.code)[1])
-    ]
+    latest = [epochs.latest(rows) for rows in groups(factorise(epochs.code)[1])]
     return Stations(
         name=epochs.code[latest],
         lat=epochs.lat[latest],
