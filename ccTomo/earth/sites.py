@@ -1,6 +1,6 @@
 """Events and stations, as structs of arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,12 +16,21 @@ from ccTomo.base.arrays import (
     require,
     same_length,
 )
+from ccTomo.base.errors import InputError
 from ccTomo.earth.sphere import site_vectors, within_arc
 
 # Well below the deepest earthquakes on Earth (700 km) and on the Moon (1200 km).
 MAX_SOURCE_DEPTH_KM = 1500
 # South, north, west and east, in degrees.
 Region = tuple[float, float, float, float]
+# The order of the Global CMT catalogue: r is up, t is south and p is east.
+TENSOR_COMPONENTS = ("rr", "tt", "pp", "rt", "rp", "tp")
+_MATRIX_PLACES = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+# A saturated mb understates a great earthquake's moment by up to 1e3; dyne cm are 1e7 off.
+_MOST_MOMENT_RATIO = 10**4.5
+# Mw 10.6, where the largest known earthquake had 9.5.
+_MOST_MOMENT_N_M = 1e25
+_MOST_CENTROID_DELAY_S = 3600
 
 
 def check_position(lat: FloatArray, lon: FloatArray, lat_name: str, lon_name: str) -> None:
@@ -75,12 +84,116 @@ def _named_columns(kind: str, name: ArrayLike | None, **numbers: ArrayLike) -> d
     return columns
 
 
+def moment_of_magnitude(magnitude: FloatArray | float) -> FloatArray:
+    """Return the scalar moment in N m of a moment magnitude, by IASPEI's formula."""
+    # Placeholders such as 999 must not overflow.
+    return np.asarray(10 ** (1.5 * np.clip(magnitude, -30, 30) + 9.1))
+
+
+def scalar_moment(moment_tensor: FloatArray) -> FloatArray:
+    """Return the scalar moment of each row of six: the tensor's norm over sqrt(2)."""
+    matrices = moment_tensor[..., _MATRIX_PLACES]
+    return np.asarray(np.linalg.norm(matrices, axis=(-2, -1)) / np.sqrt(2))
+
+
+def _tensor_columns(moment_tensor: ArrayLike) -> dict[str, FloatArray]:
+    """Return a tensor's components as columns, so that they are repeated as the others are."""
+    tensor = as_floats(moment_tensor, "moment_tensor")
+    if tensor.ndim == 0 and np.isnan(tensor):
+        tensor = np.full(6, np.nan)
+    if tensor.ndim not in (1, 2) or tensor.shape[-1] != 6:
+        raise InputError(
+            f"moment_tensor has the shape {tensor.shape}. Give one row of 6 numbers "
+            f"({', '.join(TENSOR_COMPONENTS)}) for all events, or one row for each."
+        )
+    return {f"moment_tensor {part}": tensor[..., at] for at, part in enumerate(TENSOR_COMPONENTS)}
+
+
+def _check_tensors(tensor: FloatArray, magnitude: FloatArray) -> None:
+    """Refuse tensors that are partly known, zero, or in another unit than N m."""
+    whole = np.isfinite(tensor).all(axis=1) | np.isnan(tensor).all(axis=1)
+    require(whole, tensor, "the moment tensor is {}. Give all six components, or none.")
+    nonzero = (tensor != 0).any(axis=1)
+    require(nonzero, tensor, "the moment tensor is all zero. Leave an unknown one blank, or NaN.")
+    moment = scalar_moment(tensor)
+    ratio = moment / moment_of_magnitude(magnitude)
+    require(
+        ~(ratio > _MOST_MOMENT_RATIO) & ~(moment > _MOST_MOMENT_N_M),
+        moment,
+        "the moment tensor's scalar moment is {:.3g}, far too large for the event's magnitude, "
+        "so it looks like dyne cm. Give it in N m: divide by 1e7.",
+    )
+    require(
+        ~(ratio < 1 / _MOST_MOMENT_RATIO),
+        moment,
+        "the moment tensor's scalar moment is {:.3g}, far too small for the event's magnitude. "
+        "Give it in N m (1e7 dyne cm), with its exponent.",
+    )
+
+
+def _check_centroids(columns: dict[str, AnyArray]) -> None:
+    """Refuse centroids and durations that no earthquake has; NaN means unknown."""
+    lat, lon = columns["centroid_lat"], columns["centroid_lon"]
+    paired = np.isnan(lat) == np.isnan(lon)
+    require(paired, lat, "only one of centroid_lat and centroid_lon is given. Give both.")
+    check_position(np.nan_to_num(lat), np.nan_to_num(lon), "centroid_lat", "centroid_lon")
+    check_depth(np.nan_to_num(columns["centroid_depth_km"]), "centroid_depth_km")
+    delay = columns["centroid_time_s"] - columns["time_s"]
+    require(
+        ~(np.abs(delay) > _MOST_CENTROID_DELAY_S),
+        delay,
+        "the centroid's time is {:.0f} s from the origin's. Give it as the origin's is given "
+        "(a date, or seconds since 1970), not as a delay.",
+    )
+    half = columns["half_duration_s"]
+    require(~(half < 0) & ~np.isinf(half), half, "half_duration_s is {}. Give seconds, from 0.")
+
+
+def _tensor_plunges(tensor: FloatArray) -> FloatArray:
+    """Return the plunges of the tension and null axes in degrees, as two rows."""
+    values, axes = np.linalg.eigh(np.nan_to_num(tensor)[:, _MATRIX_PLACES])
+    # An explosion has no axes, and nor has an unknown tensor.
+    has_axes = values[:, 2] - values[:, 0] > 1e-9 * np.abs(values).max(axis=1)
+    upward = np.abs(axes[:, 0, [2, 1]]).clip(0, 1)
+    return np.where(has_axes, np.degrees(np.arcsin(upward.T)), np.nan)
+
+
 @dataclass(frozen=True, init=False, eq=False)
 class Events:
     """Earthquakes, at geographic latitudes.
 
-    `time_s` is the origin in seconds since 1970 (UTC). The plunges of the mechanism's tension
-    and null axes are in degrees. NaN stands for unknown in these and in `magnitude`.
+    Each argument is one value for all events, or one for each. NaN stands for unknown in all but
+    `name`, `lat`, `lon` and `depth_km`.
+
+    Parameters
+    ----------
+    lat, lon : array_like
+        The epicentre, in degrees north and east.
+    depth_km : array_like
+        The depth below the surface, from 0 to 1500 km.
+    name : array_like of str, optional
+        Distinct names. The default is event0, event1 and so on.
+    time_s : array_like
+        The origin, in seconds since 1970 (UTC).
+    magnitude : array_like
+        The moment magnitude, or the nearest to it that is known.
+    t_plunge_deg, null_plunge_deg : array_like
+        The plunges of the tension and null axes. Where unknown, they follow from `moment_tensor`.
+    moment_tensor : array_like
+        One row of six, or a row for each event, in N m: rr, tt, pp, rt, rp, tp, with r up, t south
+        and p east, as in the Global CMT catalogue. A row is wholly known or wholly NaN, and is
+        not all zero.
+    half_duration_s : array_like
+        Half the length of the source time function.
+    centroid_lat, centroid_lon, centroid_depth_km, centroid_time_s : array_like
+        Where and when the moment tensor acts, in the units of `lat`, `lon`, `depth_km` and
+        `time_s`.
+
+    Examples
+    --------
+    >>> thrust = Events(lat=38, lon=142, depth_km=20, moment_tensor=[1e20, 0, -1e20, 0, 0, 0])
+    >>> thrust.t_plunge_deg
+    array([90.])
     """
 
     name: TextArray
@@ -91,6 +204,12 @@ class Events:
     magnitude: FloatArray
     t_plunge_deg: FloatArray
     null_plunge_deg: FloatArray
+    moment_tensor: FloatArray
+    half_duration_s: FloatArray
+    centroid_lat: FloatArray
+    centroid_lon: FloatArray
+    centroid_depth_km: FloatArray
+    centroid_time_s: FloatArray
 
     def __init__(
         self,
@@ -103,7 +222,14 @@ class Events:
         magnitude: ArrayLike = np.nan,
         t_plunge_deg: ArrayLike = np.nan,
         null_plunge_deg: ArrayLike = np.nan,
+        moment_tensor: ArrayLike = np.nan,
+        half_duration_s: ArrayLike = np.nan,
+        centroid_lat: ArrayLike = np.nan,
+        centroid_lon: ArrayLike = np.nan,
+        centroid_depth_km: ArrayLike = np.nan,
+        centroid_time_s: ArrayLike = np.nan,
     ) -> None:
+        components = _tensor_columns(moment_tensor)
         columns = _named_columns(
             "event",
             name,
@@ -114,9 +240,21 @@ class Events:
             magnitude=magnitude,
             t_plunge_deg=t_plunge_deg,
             null_plunge_deg=null_plunge_deg,
+            half_duration_s=half_duration_s,
+            centroid_lat=centroid_lat,
+            centroid_lon=centroid_lon,
+            centroid_depth_km=centroid_depth_km,
+            centroid_time_s=centroid_time_s,
+            **components,
         )
         check_depth(columns["depth_km"], "depth_km")
-        vars(self).update(columns)
+        _check_centroids(columns)
+        tensor = np.column_stack([columns.pop(key) for key in components])
+        _check_tensors(tensor, columns["magnitude"])
+        plunges = zip(("t_plunge_deg", "null_plunge_deg"), _tensor_plunges(tensor), strict=True)
+        for key, from_tensor in plunges:
+            columns[key] = _known_or(columns[key], from_tensor)
+        vars(self).update(columns, moment_tensor=tensor)
 
     def __len__(self) -> int:
         return len(self.name)
@@ -125,6 +263,21 @@ class Events:
     def vectors(self) -> FloatArray:
         """Unit vectors from the centre to the epicentres."""
         return site_vectors(self.lat, self.lon)
+
+
+def centroids(events: Events) -> Events:
+    """Return the events at their centroids' places and times, where those are known."""
+    return replace(
+        events,
+        lat=_known_or(events.centroid_lat, events.lat),
+        lon=_known_or(events.centroid_lon, events.lon),
+        depth_km=_known_or(events.centroid_depth_km, events.depth_km),
+        time_s=_known_or(events.centroid_time_s, events.time_s),
+    )
+
+
+def _known_or(values: FloatArray, fallback: FloatArray) -> FloatArray:
+    return np.where(np.isnan(values), fallback, values)
 
 
 @dataclass(frozen=True, init=False, eq=False)
