@@ -6,7 +6,7 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray, IntArray
 from ccTomo.earth import sphere
-from ccTomo.earth.radial import Earth, value_at
+from ccTomo.earth.radial import Earth, sea_floor_km, value_at
 
 THICKNESS, VP, VS, DENSITY = range(4)
 _SAME_STATION_DEG = 0.02
@@ -64,12 +64,13 @@ def with_station_layers(crust: Crust, stations: FloatArray, measured: FloatArray
 
 
 def radial_crust(earth: Earth) -> Crust:
-    """Return a radial model's own layers above its Moho."""
+    """Return a radial model's own layers above its Moho, with its ocean."""
     thickness = np.diff(earth.depth_km)
     rows = np.flatnonzero((thickness > 0) & (earth.depth_km[1:] <= earth.moho_depth_km))
     columns = (earth.vp_km_s, earth.vs_km_s, earth.density_g_cm3)
     means = [(column[rows] + column[rows + 1]) / 2 for column in columns]
-    return Crust(earth.name, np.column_stack([thickness[rows], *means])[None], np.zeros(1))
+    layers = np.column_stack([thickness[rows], *means])
+    return Crust(earth.name, layers[None], np.zeros(1) - sea_floor_km(earth))
 
 
 def mantle_lid(earth: Earth) -> FloatArray:

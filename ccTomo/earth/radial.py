@@ -26,7 +26,8 @@ class Earth:
 
     Make one with `Earth.load`. A radius of 0 for a boundary means that the planet lacks it.
     Density and Q are NaN where the model gives none, and `q_source` names the model that the
-    quality factors come from.
+    quality factors come from. Fluid rows at the top are an ocean: depths count from its surface,
+    and rays start, bounce and end on its floor.
     """
 
     name: str
@@ -65,10 +66,10 @@ class Earth:
         return abs(self.radius_km / EARTH_RADIUS_KM - 1) < 0.01
 
     def radii_km(self, layer: str) -> tuple[float, float]:
-        """Return the lower and upper radius of "mantle" (with the crust), or of a core."""
+        """Return the lower and upper radius of "mantle" (with the crust, not the sea) or a core."""
         if layer not in REGIONS:
             raise InputError(f"unknown layer '{layer}'. {suggest(layer, REGIONS)}")
-        bounds = (self.radius_km, self.cmb_radius_km, self.icb_radius_km, 0.0)
+        bounds = (ground_radius_km(self), self.cmb_radius_km, self.icb_radius_km, 0.0)
         index = REGIONS.index(layer)
         return bounds[index + 1], bounds[index]
 
@@ -87,6 +88,16 @@ class Earth:
 
     def __repr__(self) -> str:
         return f"Earth('{self.name}', radius {self.radius_km:g} km)"
+
+
+def sea_floor_km(earth: Earth) -> float:
+    """Return the depth of the top of the solid, which is 0 without an ocean."""
+    return float(earth.depth_km[np.argmax(earth.vs_km_s > 0)])
+
+
+def ground_radius_km(earth: Earth) -> float:
+    """Return the radius of the top of the solid, where rays bounce and stations stand."""
+    return earth.radius_km - sea_floor_km(earth)
 
 
 def region_rows(earth: Earth, layer: str) -> slice:
@@ -143,7 +154,8 @@ def _from_rows(name: str, parsed: ModelText) -> Earth:
     require(depth < 2e5, depth, "depth {} looks like metres. Give it in km.")
     require((vp > 0) & (vp < 100), vp, "the P speed is {}. Give it in km/s, above 0.")
     require((vs >= 0) & (vs < vp), vs, "the S speed is {}. It must be from 0 to below the P speed.")
-    require(vs[:1] > 0, vs, "the top is fluid. Oceans are not traced: start at the sea floor.")
+    if not vs.any():
+        raise InputError("the S speed is 0 throughout. Give a solid for stations to stand on.")
     require(~((density < 0) | (density > 100)), density, "density is {}. Give it in g/cm3.")
     require(~(qp < 0) & ~(qs < 0), qp, "a quality factor is negative. Use 0 for no loss.")
     if density[0] > 1.5 * density[-1] > 0 or vp[0] > max(10, 1.5 * vp[-1]):
@@ -155,6 +167,9 @@ def _from_rows(name: str, parsed: ModelText) -> Earth:
     if not (density > 0).all():
         density = np.full_like(density, np.nan)
     cmb_depth, icb_depth = _core_depths(depth, vs, parsed.boundaries_km)
+    moho_depth = parsed.boundaries_km.get("moho", _moho_depth(depth, vp))
+    if 0 < moho_depth < depth[np.argmax(vs > 0)]:
+        raise InputError(f"the Moho is named at {moho_depth:g} km, in the ocean. Move the name.")
     has_q = bool((qp > 0).any() and (qs > 0).any())
     return Earth(
         name=name,
@@ -165,7 +180,7 @@ def _from_rows(name: str, parsed: ModelText) -> Earth:
         qp=qp if has_q else qp * np.nan,
         qs=qs if has_q else qs * np.nan,
         q_source=name if has_q else "",
-        moho_depth_km=parsed.boundaries_km.get("moho", _moho_depth(depth, vp)),
+        moho_depth_km=moho_depth,
         cmb_radius_km=float(depth[-1] - cmb_depth),
         icb_radius_km=float(depth[-1] - icb_depth),
     )
@@ -197,12 +212,14 @@ def _p_quality(
 def _core_depths(depth: FloatArray, vs: FloatArray, named: dict[str, float]) -> tuple[float, float]:
     """Return the top and bottom of the fluid outer core; the centre's depth stands for none."""
     fluid = vs == 0
-    changes = np.diff(fluid, prepend=False)
+    changes = np.diff(fluid, prepend=fluid[0])
     require(
         ~changes | (np.diff(depth, prepend=0) == 0),
         depth,
         "solid and fluid meet near depth {} without a jump. Give that depth twice.",
     )
+    # The sea floor is no boundary of the core.
+    changes[np.argmin(fluid)] = False
     require(np.cumsum(changes) <= 2, depth, "a second fluid layer starts at {} km. Keep one.")
     top, bottom = [*depth[changes], depth[-1], depth[-1]][:2]
     if bottom == depth[-1] > top:
@@ -223,7 +240,7 @@ def _moho_depth(depth: FloatArray, vp: FloatArray) -> float:
 
 
 def _with_borrowed_q(earth: Earth) -> Earth:
-    """Give a model without Q that of ak135f, region by region."""
+    """Give a model without Q that of ak135f, region by region. An ocean has no loss."""
     donor = _shipped(_Q_DONOR)
     qp, qs = np.zeros_like(earth.qp), np.zeros_like(earth.qs)
     for layer in REGIONS:

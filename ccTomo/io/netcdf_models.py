@@ -13,7 +13,7 @@ from ccTomo.base.errors import InputError, located
 from ccTomo.base.text import read_bytes
 from ccTomo.earth.fields import Field
 from ccTomo.earth.gridded import GriddedModel
-from ccTomo.earth.radial import Earth, value_at
+from ccTomo.earth.radial import Earth, sea_floor_km, value_at
 from ccTomo.io import hdf
 
 _AXES = ("depth", "lat", "lon")
@@ -161,6 +161,9 @@ def _as_percent(
     reference = value_at(earth, earth.vp_km_s if wave == "P" else earth.vs_km_s, depth)[
         :, None, None
     ]
+    if floor := sea_floor_km(earth):
+        # Rock's speed against water's is no anomaly, and would leak into the solid below.
+        reference[depth < floor] = np.nan
     if re.search("%|percent", words):
         percent = values
     elif speed := re.match(r"(k?)m[ ./]?s", units):

@@ -9,7 +9,10 @@ from ccTomo.io.output import staged
 
 
 def write_radial_model(path: Path, earth: Earth) -> None:
-    """Write a .nd file that `Earth.load` and ObsPy's `build_taup_model` read, with no rounding."""
+    """Write a .nd file that `Earth.load` and ObsPy's `build_taup_model` read, with no rounding.
+
+    An ocean is written too, although ObsPy refuses any model that has one.
+    """
     # ObsPy needs a density column, and `Earth.load` reads a density of 0 as unknown.
     columns = [earth.depth_km, earth.vp_km_s, earth.vs_km_s, np.nan_to_num(earth.density_g_cm3)]
     header = "# depth (km), vp (km/s), vs (km/s), density (g/cm3)"

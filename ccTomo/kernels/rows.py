@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ccTomo.base.arrays import FloatArray, SparseMatrix
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.radial import Earth, ground_radius_km
 from ccTomo.kernels.blocks import Block
 from ccTomo.kernels.fresnel_rows import fresnel_rows, rings
 from ccTomo.kernels.harmonics import Harmonics, recurrence
@@ -74,9 +74,9 @@ def row_builder(
             None,
         )
     # A ray that misses the block still reaches it from anywhere in the same region.
-    regions = np.unique([0, earth.icb_radius_km, earth.cmb_radius_km, earth.radius_km])
+    regions = np.unique([0, earth.icb_radius_km, earth.cmb_radius_km, ground_radius_km(earth)])
     low = regions[regions <= basis.radii_km[0]].max()
-    high = regions[regions >= min(basis.radii_km[-1], earth.radius_km)].min()
+    high = regions[regions >= min(basis.radii_km[-1], regions[-1])].min()
     radii = np.union1d(basis.radii_km, [low, high])
     tracer = make_tracer(earth, phases, radii, segments, _FRESNEL_STEP_KM, step_deg=15)
     return RowBuilder(tracer, block, column, regions)

@@ -23,7 +23,7 @@ from ccTomo.base.compiled import compiled
 from ccTomo.base.parallel import thread_map
 from ccTomo.earth import sphere
 from ccTomo.earth.crust import DENSITY, THICKNESS, VP, VS, Crust, mantle_lid, radial_crust
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.radial import Earth, ground_radius_km, sea_floor_km, value_at
 from ccTomo.rays.arrivals import DEGREE
 from ccTomo.rays.bundle import Rays
 from ccTomo.rays.layered import RADIAL, UPWARD, layered_response
@@ -89,15 +89,20 @@ def crust_delays(earth: Earth, rays: Rays, crust: Crust, periods_s: FloatArray) 
     # A phase that is S throughout is measured as SH, and a steep one is the same as SV.
     all_s = [not phase.counts[[0, 2]].any() and phase.source_wave == "S" for phase in rays.phases]
     transverse = np.array(all_s, dtype=bool)[rays.phase[contacts.ray]]
-    first, same = distinct_rows([column, step, contacts.wave, contacts.outcome, transverse])
+    # A station in an ocean cell stands on an island, unless the radial model has an ocean too and
+    # the station is not known to be above it.
+    ashore = (rays.elevation_km >= 0) | (sea_floor_km(earth) == 0)
+    dry = ends & ashore[contacts.ray]
+    first, same = distinct_rows([column, step, contacts.wave, contacts.outcome, transverse, dry])
     # A conversion has no amplitude, and so no phase, at exactly vertical incidence.
-    slowness = step[first].clip(0.2) * _SLOWNESS_STEP_S_DEG / DEGREE / earth.radius_km
+    slowness = step[first].clip(0.2) * _SLOWNESS_STEP_S_DEG / DEGREE / ground_radius_km(earth)
     cases: tuple[AnyArray, ...] = (
         column[first],
         slowness,
         contacts.wave[first],
         contacts.outcome[first],
         transverse[first],
+        dry[first],
     )
     models = (crust.layers, crust.ground_km, radial_crust(earth).layers[0], mantle_lid(earth))
 
@@ -117,10 +122,10 @@ def crust_delays(earth: Earth, rays: Rays, crust: Crust, periods_s: FloatArray) 
 def elevation_delays(earth: Earth, rays: Rays, crust: Crust) -> FloatArray:
     """Return the time from the crustal model's ground up to each station; 0 where unknown."""
     height = np.nan_to_num(rays.elevation_km - crust.ground_km[crust.column_at(rays.receivers)])
-    horizontal = rays.slowness_s_deg[:, None] / DEGREE / earth.radius_km
-    vertical = np.sqrt(
-        (np.array([earth.vp_km_s[0], earth.vs_km_s[0]]) ** -2 - horizontal**2).clip(0)
-    )
+    horizontal = rays.slowness_s_deg[:, None] / DEGREE / ground_radius_km(earth)
+    columns = (earth.vp_km_s, earth.vs_km_s)
+    speeds = np.array([value_at(earth, column, sea_floor_km(earth)) for column in columns])
+    vertical = np.sqrt((speeds**-2 - horizontal**2).clip(0))
     shares = np.array([phase.arriving_waves for phase in rays.phases]).reshape(-1, 2)
     return np.asarray(height * np.sum(shares[rays.phase] * vertical, axis=1))
 
@@ -137,6 +142,7 @@ def _delays(
     wave: IntArray,
     outcome: IntArray,
     transverse: BoolArray,
+    dry: BoolArray,
 ) -> FloatArray:
     delays = np.zeros(len(column))
     for case in range(len(column)):
@@ -149,8 +155,7 @@ def _delays(
         for layer in layers:
             if layer[VS] > 0:
                 moho += layer[THICKNESS]
-            elif out >= RADIAL:
-                # A station in an ocean cell stands on an island.
+            elif dry[case]:
                 layer[THICKNESS] = 0
         local = _ray_time(layers, p, up, out)
         filler = lid.copy().reshape(1, 4)

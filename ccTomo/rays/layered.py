@@ -37,8 +37,9 @@ def layered_response(
         for at in range(len(omega)):
             cos_p, sin_p = _cos_and_i_sin(omega[at] * layer[THICKNESS] * qp)
             if layer[VS] == 0:
-                state[at, 1, 1] = lift[at] = cos_p
-                state[at, 1, 3] = layer[DENSITY] * sin_p / qp
+                uz, tzz = state[at, 1, 1], state[at, 1, 3]
+                state[at, 1, 1] = lift[at] = uz * cos_p + tzz * sin_p * qp / layer[DENSITY]
+                state[at, 1, 3] = tzz * cos_p + uz * layer[DENSITY] * sin_p / qp
                 continue
             cos_s, sin_s = _cos_and_i_sin(omega[at] * layer[THICKNESS] * qs)
             shear = 2 * layer[DENSITY] * layer[VS] ** 2 * slowness

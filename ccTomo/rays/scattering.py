@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccTomo.base.arrays import ComplexArray, FloatArray
-from ccTomo.earth.radial import Earth, value_at
+from ccTomo.earth.radial import Earth, ground_radius_km, value_at
 from ccTomo.rays.phases import Phase, leg_passes
 
 # For each segment: its place among the regions from the top, and whether it is a shear wave.
@@ -86,17 +86,19 @@ class Scattering:
 
     def __init__(self, earth: Earth, p: FloatArray) -> None:
         self.p = p
-        top = medium_at(earth, earth.radius_km, True)
-        self._boundaries = [scatter(None, top, p / earth.radius_km)] + [
+        # An ocean gives back all that enters it, so at long periods its floor is a free surface.
+        ground = ground_radius_km(earth)
+        top = medium_at(earth, ground, True)
+        self._boundaries = [scatter(None, top, p / ground)] + [
             scatter(medium_at(earth, radius, False), medium_at(earth, radius, True), p / radius)
             for radius in (earth.cmb_radius_km, earth.icb_radius_km)
             if radius > 0
         ]
         self._upward_motion = [
-            -plane_wave(top, p / earth.radius_km, shear, False)[:, 1]
+            -plane_wave(top, p / ground, shear, False)[:, 1]
             - sum(
                 self._boundaries[0][shear, False, out, True]
-                * plane_wave(top, p / earth.radius_km, out, True)[:, 1]
+                * plane_wave(top, p / ground, out, True)[:, 1]
                 for out in range(2)
             )
             for shear in range(2)

@@ -9,7 +9,7 @@ import numpy as np
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.compiled import compiled
 from ccTomo.base.errors import InputError
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.radial import Earth, sea_floor_km
 from ccTomo.rays.layers import (
     BOTTOM,
     ETA_BOTTOM,
@@ -79,15 +79,20 @@ def slowness_range(earth: Earth, phase: Phase) -> tuple[float, float]:
 
 
 def phase_curve(earth: Earth, phase: Phase, depth_km: float) -> Curve:
-    """Return the curve of a phase from a source depth. It is empty where there is no such ray."""
+    """Return the curve of a phase from a source depth. It is empty where there is no such ray.
+
+    A source in the ocean is put on the sea floor.
+    """
     tables = leg_tables(earth)
     low, high = slowness_range(earth, phase)
-    radius = earth.radius_km - depth_km
+    ground_depth = sea_floor_km(earth)
+    buried = depth_km > ground_depth
+    radius = earth.radius_km - max(depth_km, ground_depth)
     if radius <= earth.cmb_radius_km:
         raise InputError(f"a source at {depth_km:g} km is below the mantle of {earth.name}.")
     mantle = tables.layers.of(SEGMENTS.index(phase.source_wave))
     horizontal = _takeoff_limit(mantle, radius, bool(phase.upgoing))
-    if min(high, horizontal) <= low or (phase.upgoing and depth_km == 0):
+    if min(high, horizontal) <= low or (phase.upgoing and not buried):
         return Curve(*np.empty((4, 0)))
     inside = slice(*np.searchsorted(tables.p, [low, min(high, horizontal)]))
     p = tables.p[inside]
@@ -101,7 +106,7 @@ def phase_curve(earth: Earth, phase: Phase, depth_km: float) -> Curve:
             more += phase.counts[segment] * integrate(tables.layers.of(segment), extra, 0.0)
         p, order = np.unique(np.append(p, extra), return_index=True)
         total = np.concatenate([total, more])[order]
-    if depth_km > 0:
+    if buried:
         total = total + (1 if phase.upgoing else -1) * integrate(mantle, p, radius)
     keep = _branch_samples(total[:, 1], phase.branch)
     return Curve(p[keep], *np.ascontiguousarray(total[keep].T))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError, import_extra
-from ccTomo.earth.radial import REGIONS, Earth, region_rows
+from ccTomo.earth.radial import REGIONS, Earth, region_rows, sea_floor_km
 from ccTomo.earth.sites import Events, Stations
 from ccTomo.waveforms.resampling import TimeBase
 
@@ -26,6 +26,10 @@ def yspec_deck(earth: Earth) -> str:
     if not np.isfinite(earth.density_g_cm3 + earth.qp + earth.qs).all():
         raise InputError(
             f"full-wave seismograms need density and Q, and {earth.name} lacks them. Add them."
+        )
+    if sea_floor_km(earth):
+        raise InputError(
+            f"yspec is not run with an ocean, and {earth.name} has one. Use a model without it."
         )
     columns = np.array(
         [earth.depth_km, earth.density_g_cm3, earth.vp_km_s, earth.vs_km_s, earth.qp, earth.qs]

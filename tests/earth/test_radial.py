@@ -56,7 +56,7 @@ def test_a_model_reads_alike_however_it_is_saved(tmp_path, save):
         ("1737 4.3", "137 4.3", "line 8: depth 137"),
         ("40 7.7", "40 7700", "line 4: the P speed"),
         ("mantle", "mantel", "Did you mean 'mantle'"),
-        ("0 5 3 2.7\n40 5 3", "0 1.5 0 1\n40 1.5 0", "Oceans"),
+        ("0 5 3 2.7\n40 5 3", "0 1.5 0 1\n40 5 3", "line 2: solid and fluid meet"),
         ("1400 8 4.5 3.4", "1400 8 4.5", "line 5 has 3 numbers"),
         ("1400 4 0 5", "1410 4 0 5", "without a jump"),
     ],
