@@ -9,9 +9,10 @@ from scipy import sparse
 from ccTomo.base.arrays import FloatArray, SparseMatrix
 from ccTomo.earth import sphere
 from ccTomo.earth.fields import direction_weight
+from ccTomo.earth.harmonics import harmonics_at
 from ccTomo.inverse.unknowns import Part
 from ccTomo.kernels.blocks import Basis
-from ccTomo.kernels.harmonics import Harmonics, harmonics_at
+from ccTomo.kernels.harmonics import Harmonics
 from ccTomo.kernels.voxels import Voxels, lateral_centres
 
 _SAMPLES_PER_CELL = 64

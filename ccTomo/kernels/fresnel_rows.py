@@ -11,7 +11,7 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray, IntArray
 from ccTomo.base.compiled import compiled
-from ccTomo.kernels.harmonics import add_harmonics
+from ccTomo.earth.harmonics import add_harmonics
 from ccTomo.kernels.ray_rows import (
     chord,
     in_plane,

@@ -1,16 +1,14 @@
 """Spherical harmonics in shells."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ccTomo.base.arrays import FloatArray, SparseMatrix
-from ccTomo.base.compiled import compiled
 from ccTomo.base.errors import InputError
 from ccTomo.base.limits import MAX_DEGREE, check_count
 from ccTomo.earth import sphere
+from ccTomo.earth.harmonics import harmonics_at
 from ccTomo.kernels.voxels import checked_radii, shell_of
 
 
@@ -41,48 +39,3 @@ class Harmonics:
         columns = shell[inside, None] * self.lateral_size + np.arange(self.lateral_size)
         starts = np.append(0, np.cumsum(inside * self.lateral_size))
         return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(shell), self.size))
-
-
-def harmonics_at(degree: int, points: FloatArray) -> FloatArray:
-    """Return every harmonic up to `degree` (columns) at unit vectors (rows)."""
-    values = np.zeros((len(points), (degree + 1) ** 2))
-    _fill(recurrence(degree), points, values)
-    return values
-
-
-def recurrence(degree: int) -> FloatArray:
-    """Return the two factors, by [order, degree], of the normalised Legendre recurrence."""
-    factors = np.zeros((degree + 1, degree + 1, 2))
-    for m in range(degree + 1):
-        factors[m, m, 0] = math.sqrt(3 if m == 1 else (2 * m + 1) / max(2 * m, 1))
-        for n in range(m + 1, degree + 1):
-            factors[m, n, 0] = math.sqrt((4 * n * n - 1) / (n * n - m * m))
-            factors[m, n, 1] = 0 if n == m + 1 else factors[m, n, 0] / factors[m, n - 1, 0]
-    return factors
-
-
-@compiled
-def add_harmonics(
-    factors: FloatArray, x: float, y: float, z: float, weight: float, out: FloatArray, start: int
-) -> None:
-    """Add `weight` times every harmonic at a unit vector to `out`, from `start` on."""
-    # (x + iy)^m is sin^m(colatitude) exp(i m lon), so no angle is ever computed.
-    real, imaginary = weight, 0.0
-    for m in range(len(factors)):
-        if m > 0:
-            real, imaginary = (
-                factors[m, m, 0] * (real * x - imaginary * y),
-                factors[m, m, 0] * (real * y + imaginary * x),
-            )
-        older, old = 0.0, 1.0
-        for n in range(m, len(factors)):
-            if n > m:
-                older, old = old, factors[m, n, 0] * z * old - factors[m, n, 1] * older
-            out[start + n * n + n + m] += old * real
-            out[start + n * n + n - m] += old * imaginary
-
-
-@compiled
-def _fill(factors: FloatArray, points: FloatArray, values: FloatArray) -> None:
-    for at in range(len(points)):
-        add_harmonics(factors, points[at, 0], points[at, 1], points[at, 2], 1.0, values[at], 0)

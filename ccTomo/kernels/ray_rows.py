@@ -6,7 +6,7 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray, IntArray
 from ccTomo.base.compiled import compiled
-from ccTomo.kernels.harmonics import add_harmonics
+from ccTomo.earth.harmonics import add_harmonics
 from ccTomo.kernels.voxels import Bands, band_at, cell_in_band
 from ccTomo.rays.arrivals import TURN
 from ccTomo.rays.paths import (

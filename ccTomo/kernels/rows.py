@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from ccTomo.base.arrays import FloatArray, SparseMatrix
+from ccTomo.earth.harmonics import recurrence
 from ccTomo.earth.radial import Earth, ground_radius_km
 from ccTomo.kernels.blocks import Block
 from ccTomo.kernels.fresnel_rows import fresnel_rows, rings
-from ccTomo.kernels.harmonics import Harmonics, recurrence
+from ccTomo.kernels.harmonics import Harmonics
 from ccTomo.kernels.ray_rows import harmonic_rows, voxel_rows
 from ccTomo.kernels.voxels import Voxels, bands_of
 from ccTomo.rays.bundle import Rays

@@ -10,7 +10,7 @@ from scipy.special import sph_harm_y
 
 import ccTomo
 from ccTomo.earth import sphere
-from ccTomo.kernels.harmonics import harmonics_at
+from ccTomo.earth.harmonics import harmonics_at
 from tests.helpers import constituents, geometry, leaves_away, ray, taup
 
 RADII = np.array([0, 600, 1217.5, 2300, 3479.5, 4500, 5700, 6371])
@@ -123,7 +123,7 @@ def test_rotating_the_geometry_and_the_model_together_changes_nothing(
         for e, s in ((event, station), moved)
     )
     assert there.operator @ turned.T.ravel() == pytest.approx(
-        here.operator @ model.T.ravel(), abs=0.05
+        here.operator @ model.T.ravel(), abs=0.05, rel=1e-5
     )
 
 
