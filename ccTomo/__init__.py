@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from ccTomo.probes.identification import identify_phases
     from ccTomo.rays.arrivals import find_arrivals
     from ccTomo.rays.corrections import Corrections
+    from ccTomo.stages.synthetics import normal_modes, synthetics
 
 _HOMES = {
     "base.errors": "InputError",
@@ -73,6 +74,7 @@ _HOMES = {
     "kernels.voxels": "Voxels",
     "rays.arrivals": "find_arrivals",
     "rays.corrections": "Corrections",
+    "stages.synthetics": "normal_modes synthetics",
 }
 __all__ = [
     "Block",
@@ -100,6 +102,7 @@ __all__ = [
     "identify_phases",
     "invert",
     "load_result",
+    "normal_modes",
     "plane_wave_response",
     "read_correlogram",
     "read_crust1",
@@ -109,6 +112,7 @@ __all__ = [
     "read_stations",
     "source_average",
     "synthetic_picks",
+    "synthetics",
     "write_picks",
 ]
 

@@ -96,3 +96,21 @@ def config_keys(table=Tables, path=""):
     """Yield (table, key) for every key of the config's schema."""
     for key, inner in keys_of(table).items():
         yield from config_keys(inner, f"{path}.{key}".lstrip(".")) if inner else [(path, key)]
+
+
+def hourly_correlation(one, two, step_s, start_s=0):
+    """The correlation of two sets of records in each hour."""
+    hour, count = round(3600 / step_s), min(one.shape[1], two.shape[1])
+    pairs = [
+        (one[:, at : min(at + hour, count)].ravel(), two[:, at : min(at + hour, count)].ravel())
+        for at in range(round(start_s / step_s), count, hour)
+    ]
+    return np.array([np.corrcoef(*pair)[0, 1] for pair in pairs])
+
+
+def samples_of(stream, period_s=None):
+    """A stream's samples as rows, through a zero-phase band-pass if periods are given."""
+    if period_s:
+        band = {"freqmin": 1 / period_s[1], "freqmax": 1 / period_s[0]}
+        stream = stream.copy().filter("bandpass", **band, zerophase=True)
+    return np.array([trace.data for trace in stream], dtype=float)

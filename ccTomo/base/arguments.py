@@ -36,6 +36,17 @@ def typed(function: Callable[Arguments, Returned]) -> Callable[Arguments, Return
     return checked
 
 
+def as_span(value: Any, name: str) -> tuple[float, float]:
+    """Return two rising numbers, or say which argument is not that."""
+    try:
+        low, high = map(float, value)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not -np.inf < low < high < np.inf:
+        raise InputError(f"{name} is {value!r:.60}. Give two rising numbers: (lowest, highest).")
+    return low, high
+
+
 def check_fields(settings: object) -> None:
     """Check a dataclass in the same way, since any text would count as True."""
     for name, hint in type(settings).__annotations__.items():

@@ -87,6 +87,11 @@ def uniform(radii_km: tuple[float, float], percent: float, wave: str, cos_power:
     return Field(partial(_uniform, percent), radii_km, wave, cos_power)
 
 
+def zonal(radii_km: tuple[float, float], percent: float, wave: str, degree: int) -> Field:
+    """Return a Legendre polynomial of sin(latitude), which is `percent` at the north pole."""
+    return Field(partial(_zonal, percent, degree), radii_km, wave)
+
+
 def checkerboard(
     radii_km: tuple[float, float], percent: float, wave: str, cell_deg: float, shells: int
 ) -> Field:
@@ -109,6 +114,12 @@ def boxes(rows: FloatArray, wave: str) -> Field:
 
 def _uniform(percent: float, lat: FloatArray, lon: FloatArray, radius: FloatArray) -> FloatArray:
     return np.full(len(radius), percent)
+
+
+def _zonal(
+    percent: float, degree: int, lat: FloatArray, lon: FloatArray, radius: FloatArray
+) -> FloatArray:
+    return np.asarray(percent * np.polynomial.Legendre.basis(degree)(np.sin(np.radians(lat))))
 
 
 def _checkerboard(

@@ -1,7 +1,7 @@
 """Travel-time corrections: what the real Earth adds to a time in the spherical 1 s model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Corrections:
 
     `crust` is True for the radial model's own crust, or a model from `read_crust1`. `mantle` holds
     3-D models whose delays are taken out. `rotation_period_h` is the Earth's unless given.
+    `gravity` acts in the synthetics that data are measured against.
     """
 
     ellipticity: bool = True
@@ -35,6 +36,7 @@ class Corrections:
     elevation: bool = True
     mantle: Sequence[Field] = ()
     rotation_period_h: float | None = None
+    gravity: bool = field(default=True, repr=False)
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -43,6 +45,12 @@ class Corrections:
 
 
 NO_CORRECTIONS = Corrections(False, False, False, False)
+
+
+def spin_of(earth: Earth, wanted: Corrections) -> float | None:
+    """Return the period in hours that flattens the planet, or None if it is to be a sphere."""
+    spin = wanted.rotation_period_h or (SIDEREAL_DAY_H if earth.is_earth_sized else None)
+    return spin if wanted.ellipticity else None
 
 
 def correction_columns(
@@ -55,8 +63,7 @@ def correction_columns(
     columns = {name: np.zeros(weights.shape[0]) for name in NAMES}
     notes = []
     has_density = bool(np.isfinite(earth.density_g_cm3).all())
-    spin = wanted.rotation_period_h or (SIDEREAL_DAY_H if earth.is_earth_sized else None)
-    if wanted.ellipticity and spin and has_density:
+    if (spin := spin_of(earth, wanted)) and has_density:
         columns["ellipticity"] = weights @ ellipticity_delays(earth, rays, spin)
     elif wanted.ellipticity:
         lack = "rotation_period_h in [earth]" if has_density else f"densities in {earth.name}"

@@ -1,0 +1,1 @@
+"""Spheroidal normal modes: the radial mesh, the eigenproblem, mode sums, coupling and kernels."""

@@ -1,0 +1,193 @@
+"""Normal modes and their seismograms, from Python."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ccTomo.base.arguments import as_span, typed
+from ccTomo.base.arrays import FloatArray, take
+from ccTomo.base.errors import InputError, located
+from ccTomo.base.limits import check_memory
+from ccTomo.base.parallel import thread_map
+from ccTomo.earth.fields import Field
+from ccTomo.earth.radial import Earth
+from ccTomo.earth.sites import Events, Stations
+from ccTomo.io.modes_cache import cached_modes
+from ccTomo.modes.catalogue import ModeRequest, Modes
+from ccTomo.modes.links import couple
+from ccTomo.modes.structure import check_axial, mean_earth, structure_of
+from ccTomo.rays.corrections import Corrections, spin_of
+from ccTomo.waveforms.mode_records import Recorder, coda_request, mean_mechanism, mechanism_note
+from ccTomo.waveforms.ray_sums import add_noise
+from ccTomo.waveforms.resampling import TimeBase
+
+
+@typed
+def normal_modes(
+    earth: Earth,
+    period_s: tuple[float, float] = (15, 100),
+    max_degree: int = 100,
+    *,
+    gravity: bool = True,
+) -> Modes:
+    """Return the spheroidal modes of a radial model, with attenuation and dispersion.
+
+    They are kept on disk, in the user's cache folder or in the one that CCTOMO_CACHE names.
+
+    Parameters
+    ----------
+    earth : Earth
+        A model with density and Q. It may have an ocean.
+    period_s : (float, float)
+        The shortest and longest period, up to 5000 s.
+    max_degree : int
+        The highest harmonic degree, from 0.
+    gravity : bool
+        Whether the planet's gravity and its perturbation act.
+
+    Returns
+    -------
+    Modes
+        Arrays `degree`, `frequency_hz` and `q`, with one entry a mode.
+
+    Examples
+    --------
+    >>> modes = normal_modes(Earth.load("prem"), period_s=(1000, 4000), max_degree=2)
+    >>> round(1000 * float(modes.frequency_hz[modes.degree == 2][0]), 3)
+    0.309
+    """
+    return cached_modes(ModeRequest(earth, as_span(period_s, "period_s"), max_degree, gravity))
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A planet, and the records that are wanted from it. `degrees` of None suits the coda."""
+
+    earth: Earth
+    target: Sequence[Field]
+    base: TimeBase
+    degrees: int | None
+    gravity: bool
+    rotation_period_h: float | None
+
+    def records(self, events: Events, stations: Stations) -> Iterator[FloatArray]:
+        """Yield each event's `[station, sample]`: upward velocity in m/s, from its origin on."""
+        planet = mean_earth(self.earth, self.target)
+        modes = cached_modes(coda_request(planet, self.base.period_s, self.gravity, self.degrees))
+        structure = structure_of(modes._request.mesh, self.target, self.rotation_period_h)
+        coupling = couple(modes, structure)
+        recorder = Recorder(modes, coupling, stations)
+
+        def of_event(row: int) -> FloatArray:
+            event = take(events, slice(row, row + 1))
+            (rows,) = recorder.records(event, mean_mechanism(event)[None], self.base)
+            return rows
+
+        # A coupled sum uses one core, so events share the cores out.
+        with threadpool_limits(1 if coupling and len(events) > 1 else None):
+            yield from (thread_map if coupling else map)(of_event, range(len(events)))
+
+
+@typed
+def synthetics(
+    earth: Earth,
+    events: Events,
+    stations: Stations,
+    *,
+    target: Sequence[Field] = (),
+    period_s: tuple[float, float] = (15.0, 50.0),
+    length_s: float = 36_000.0,
+    degrees: int | None = None,
+    gravity: bool = True,
+    ellipticity: bool = False,
+    rotation_period_h: float | None = None,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> Any:
+    """Return vertical ground velocity in m/s, by summing normal modes.
+
+    Each event acts at its centroid, for its duration. One with no moment tensor gets an average
+    over mechanisms, with a warning. Stations stand on the top of the solid.
+
+    Parameters
+    ----------
+    earth : Earth
+        A model with density and Q.
+    events : Events or obspy.Catalog
+        Several events need origin times.
+    stations : Stations or obspy.Inventory
+    target : list of Field
+        Changes of speed. They must be symmetric about the spin axis: radial, zonal up to degree
+        12, or anisotropy of P waves in cos².
+    period_s : (float, float)
+        The band. Records are tapered to nothing at 0.91 of its shortest period and 1.67 of its
+        longest, and have 3.75 samples in the shortest.
+    length_s : float
+        The length of each record, from the origin.
+    degrees : int, optional
+        The highest harmonic degree. The default holds the late coda, but not the slower waves of
+        the first hour: it is 150 for the Earth at 15 s.
+    gravity : bool
+        Whether gravity acts.
+    ellipticity : bool
+        Whether the planet has its hydrostatic flattening, which takes some seconds an event.
+    rotation_period_h : float, optional
+        The spin that flattens it, if not the Earth's.
+    noise : float
+        The rms of added noise, as a share of that of the record's second half.
+    seed : int
+        Fixes that noise.
+
+    Returns
+    -------
+    obspy.Stream
+        One trace for each event and station, in that order, with positions in `stats.sac`.
+
+    Examples
+    --------
+    >>> event = Events(lat=0, lon=0, depth_km=500, moment_tensor=[1e20, -1e20, 0, 0, 0, 0])
+    >>> stream = synthetics(Earth.load("prem"), event, Stations(lat=10, lon=60), period_s=(60, 200))
+    >>> stream[0].stats.delta
+    16.0
+    """
+    from obspy import Stream
+
+    base = TimeBase((0.0, float(length_s)), as_span(period_s, "period_s"))
+    if not (base.period_s[0] > 0 and base.period_s[1] <= length_s <= 1e6 and noise >= 0):
+        raise InputError("period_s is above 0, length_s from a period to 1e6 s, and noise from 0.")
+    if len(events) > 1 and np.isnan(events.time_s).any():
+        raise InputError("events lack time_s, so their records could not be told apart. Give it.")
+    size = 4.0 * (len(events) + 10) * len(stations) * base.count
+    check_memory(size, "the seismograms", "Lower length_s, or make a few events at a time.")
+    for number, field in enumerate(target, start=1):
+        with located(f"field {number} of target"):
+            check_axial(field)
+    spin = spin_of(earth, Corrections(ellipticity, rotation_period_h=rotation_period_h))
+    if ellipticity and not spin:
+        raise InputError(f"the ellipticity of {earth.name} needs rotation_period_h. Give it.")
+    if note := mechanism_note(events):
+        warnings.warn(note, stacklevel=3)
+    simulation = Simulation(earth, target, base, degrees, gravity, spin)
+    traces = []
+    for row, rows in enumerate(simulation.records(events, stations)):
+        noisy = add_noise(rows, base, noise, [seed, row]) if noise else rows
+        traces += _traces(noisy, stations, float(np.nan_to_num(events.time_s[row])), base.step_s)
+    return Stream(traces)
+
+
+def _traces(rows: FloatArray, stations: Stations, start_s: float, step_s: float) -> list[Any]:
+    from obspy import Trace, UTCDateTime
+
+    common = {"channel": "LHZ", "starttime": UTCDateTime(start_s), "delta": step_s}
+    traces = []
+    for samples, name, lat, lon in zip(
+        rows, stations.name, stations.lat, stations.lon, strict=True
+    ):
+        network, _, code = str(name).rpartition(".")
+        header = {"network": network, "station": code, "sac": {"stla": lat, "stlo": lon}}
+        traces.append(Trace(np.ascontiguousarray(samples, np.float32), common | header))
+    return traces
