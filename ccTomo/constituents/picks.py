@@ -24,6 +24,7 @@ from ccTomo.base.arrays import (
     take,
 )
 from ccTomo.base.errors import InputError, RowError
+from ccTomo.constituents.window_rows import WindowRows, join_window_rows
 from ccTomo.earth.sites import Events, Stations, check_depth, check_elevation, check_position
 from ccTomo.rays.bundle import RayRequests
 from ccTomo.rays.phases import parse_phase
@@ -42,12 +43,14 @@ class Stack:
     """The rays behind picks made on stacks: `weights[pick, request]` is signed, as in a lag.
 
     Where `against_synthetic` is set, the pick is the model's time plus a delay measured against a
-    synthetic correlogram. It needs no corrections, and it sees radial structure alone.
+    synthetic correlogram. It needs no corrections, and it sees radial structure alone. Windows of
+    the correlogram are such picks with no rays, and `windows` holds their kernels.
     """
 
     requests: RayRequests
     weights: SparseMatrix
     against_synthetic: BoolArray
+    windows: WindowRows | None = None
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -134,7 +137,10 @@ class Picks:
             weights = stack.weights[index]
             used = np.unique(weights.indices)
             stack = Stack(
-                take(stack.requests, used), weights[:, used], stack.against_synthetic[index]
+                take(stack.requests, used),
+                weights[:, used],
+                stack.against_synthetic[index],
+                stack.windows and stack.windows.select(index),
             )
         return _assemble(
             {name: column[index] for name, column in columns_of(self).items()},
@@ -223,6 +229,25 @@ def against_synthetic(picks: Picks) -> BoolArray:
     )
 
 
+def windows_of(picks: Picks) -> WindowRows | None:
+    """Return the kernels of the picks that are windows of the correlogram, if any are."""
+    return picks._stack.windows if picks._stack else None
+
+
+def is_window(picks: Picks) -> BoolArray:
+    """Return which picks are windows of the correlogram."""
+    windows = windows_of(picks)
+    return windows.is_window if windows else np.zeros(len(picks), dtype=bool)
+
+
+def is_measured_constituent(picks: Picks) -> BoolArray:
+    """Return which picks ccTomo made on beams of the coda."""
+    control = picks.extra.get("lag_control")
+    if control is None or control.dtype.kind != "f" or not is_stacked(picks):
+        return np.zeros(len(picks), dtype=bool)
+    return np.asarray(~np.isnan(control))
+
+
 def with_stack(picks: Picks, stack: Stack | None) -> Picks:
     """Return the picks with these ray weights."""
     return _assemble(columns_of(picks), picks.extra, stack)
@@ -291,6 +316,7 @@ def join_picks(tables: Sequence[Picks]) -> Picks:
             concatenate([each.requests for each in stacks]),
             sparse.csr_array(sparse.block_diag([each.weights for each in stacks], format="csr")),
             np.concatenate([each.against_synthetic for each in stacks]),
+            join_window_rows([each.windows for each in stacks], list(map(len, tables))),
         )
     names = columns_of(tables[0])
     columns = {name: np.concatenate([getattr(table, name) for table in tables]) for name in names}

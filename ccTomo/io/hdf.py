@@ -16,7 +16,7 @@ from ccTomo.base.limits import check_memory
 from ccTomo.base.text import read_bytes
 from ccTomo.base.version import __version__
 
-FORMAT_VERSIONS = {"picks": 1, "result": 1, "correlogram": 1}
+FORMAT_VERSIONS = {"picks": 2, "result": 1, "correlogram": 1}
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -37,12 +37,12 @@ def from_image(image: bytes) -> Any:
 
 
 @contextmanager
-def created(path: Path, kind: str) -> Iterator[Any]:
+def created(path: Path, kind: str, version: int | None = None) -> Iterator[Any]:
     """Yield a new file, marked with its format and the package's version."""
     # HDF5 can crash when a disk fills under it, so the file is built in memory.
     with in_memory() as file:
         file.attrs["format"] = f"ccTomo {kind}"
-        file.attrs["format_version"] = FORMAT_VERSIONS[kind]
+        file.attrs["format_version"] = version or FORMAT_VERSIONS[kind]
         file.attrs["package_version"] = __version__
         yield file
         image = image_of(file)

@@ -19,8 +19,10 @@ from ccTomo.constituents.picks import (
     columns_of,
     is_stacked,
     stack_of,
+    windows_of,
     with_stack,
 )
+from ccTomo.constituents.window_rows import WindowRows
 from ccTomo.io import hdf
 from ccTomo.io.output import staged, write_csv
 from ccTomo.io.site_columns import EVENT_DEPTH, EVENT_LAT, EVENT_LON, EVENT_NAME, kilometres
@@ -51,6 +53,7 @@ _SYNONYMS = {
 }
 # Picks of stacks list their arrays' centres in CSV, which is enough to read but not to invert.
 _STACK_MARK = "stacked_rays"
+_WINDOW_ARRAYS = ("edges_km", "shared_id", "predicted_s", "ellipticity_s")
 
 
 def read_picks(path: str | Path) -> Picks:
@@ -88,7 +91,8 @@ def write_picks(path: str | Path, picks: Picks) -> None:
     path = Path(path)
     with staged(path.parent) as stage:
         if path.suffix.lower() in (".h5", ".hdf5"):
-            with hdf.created(stage / path.name, "picks") as file:
+            # Without windows the file is of version 1, which earlier releases read too.
+            with hdf.created(stage / path.name, "picks", 2 if windows_of(picks) else 1) as file:
                 picks_into(file, picks)
         else:
             write_csv(stage / path.name, table_columns(picks))
@@ -116,6 +120,8 @@ def picks_into(group: Any, picks: Picks) -> None:
         weights = stack.weights
         arrays = {"weight": weights.data, "ray": weights.indices, "start": weights.indptr}
         hdf.write_columns(group, "weights", arrays | {"against_synthetic": stack.against_synthetic})
+        if stack.windows:
+            _windows_into(group, stack.windows)
 
 
 def picks_from(group: Any) -> Picks:
@@ -131,4 +137,22 @@ def picks_from(group: Any) -> Picks:
         (arrays["weight"], arrays["ray"], arrays["start"]), (len(picks), len(requests))
     )
     weights.check_format(full_check=True)
-    return with_stack(picks, Stack(requests, weights, arrays["against_synthetic"]))
+    windows = _windows_from(group["windows"]) if "windows" in group else None
+    return with_stack(picks, Stack(requests, weights, arrays["against_synthetic"], windows))
+
+
+def _windows_into(group: Any, windows: WindowRows) -> None:
+    rows = np.flatnonzero(windows.is_window)
+    arrays = {name: getattr(windows, name) for name in _WINDOW_ARRAYS}
+    arrays |= {name: getattr(windows, name)[rows].toarray() for name in ("kernel", "shared")}
+    stored = hdf.write_columns(group, "windows", arrays)
+    stored.attrs.update(earth_name=windows.earth_name, earth_digest=windows.earth_digest)
+
+
+def _windows_from(group: Any) -> WindowRows:
+    arrays = hdf.read_columns(group)
+    is_window = np.isfinite(arrays["predicted_s"])
+    spread = sparse.eye_array(len(is_window), format="csc")[:, is_window]
+    for name in ("kernel", "shared"):
+        arrays[name] = sparse.csr_array(spread @ sparse.csr_array(arrays[name]))
+    return WindowRows(**group.attrs, **arrays)

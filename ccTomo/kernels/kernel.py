@@ -25,11 +25,12 @@ from ccTomo.base.arrays import (
 from ccTomo.base.errors import InputError, first_few
 from ccTomo.base.limits import check_memory
 from ccTomo.base.parallel import spread
-from ccTomo.constituents.picks import Picks, phase_label, stack_of
+from ccTomo.constituents.picks import Picks, is_window, phase_label, stack_of, windows_of
 from ccTomo.earth.radial import Earth
 from ccTomo.kernels.blocks import Basis, Block, column_slices
 from ccTomo.kernels.products import multiply, stack_rows
 from ccTomo.kernels.rows import row_builder
+from ccTomo.kernels.window_kernels import window_rows
 from ccTomo.rays.bundle import Rays, trace
 
 _RAYS_PER_TASK = 256
@@ -53,7 +54,9 @@ class TracedPicks:
     @property
     def predicted_s(self) -> FloatArray:
         """Times in the spherical model, before any correction."""
-        return np.asarray(self.weights @ self.rays.time_s)
+        windows = windows_of(self.picks)
+        own = np.nan_to_num(windows.predicted_s) if windows else 0
+        return np.asarray(self.weights @ self.rays.time_s + own)
 
 
 class Kernel:
@@ -74,6 +77,11 @@ class Kernel:
         self.shape = (len(traced.picks), sum(block.basis.size for block in blocks))
         self._traced = traced
         self._ray_rows = ray_rows
+        # Each window stands after the rays as one more of them.
+        windows = sparse.eye_array(len(self.picks), format="csc")[:, is_window(self.picks)]
+        self._weights = traced.weights
+        if windows.shape[1]:
+            self._weights = sparse.csr_array(sparse.hstack([traced.weights, windows], format="csr"))
 
     def __repr__(self) -> str:
         return f"Kernel({self.shape[0]} picks by {self.shape[1]} unknowns)"
@@ -81,7 +89,7 @@ class Kernel:
     @cached_property
     def operator(self) -> Operator:
         """G as a SciPy LinearOperator, which applies R and A in turn."""
-        weights, columns = self._traced.weights, column_slices(self.blocks)
+        weights, columns = self._weights, column_slices(self.blocks)
 
         def forward(model: FloatArray) -> FloatArray:
             parts = zip(self._ray_rows, columns, strict=True)
@@ -96,7 +104,7 @@ class Kernel:
     def factors(self) -> tuple[SparseMatrix, SparseMatrix]:
         """Return the sparse matrices A (picks by rays) and R (rays by unknowns)."""
         rows = sparse.hstack(self._ray_rows, format="csr")
-        return self._traced.weights.copy(), sparse.csr_array(rows)
+        return self._weights.copy(), sparse.csr_array(rows)
 
     def matrix(self) -> SparseMatrix:
         """Return G as a SciPy sparse array."""
@@ -149,6 +157,8 @@ def build_kernel(
 def trace_picks(earth: Earth, picks: Picks) -> TracedPicks:
     """Find the rays of all picks, and leave out the picks that lack one."""
     stack = stack_of(picks)
+    if stack.windows:
+        stack.windows.check_model(earth)
     rays, shares = trace(earth, stack.requests)
     kept = abs(stack.weights) @ (np.diff(shares.indptr) == 0) == 0
     weights = stack.weights[np.flatnonzero(kept)] @ shares
@@ -210,20 +220,22 @@ def integrate(
             some = np.linspace(0, len(rays) - 1, 16).astype(int)
             entries = build((take(rays, some), periods[some])).nnz / 16 * len(rays)
             check_memory(12 * entries, "the kernel", "Use a coarser basis.")
-        ray_rows.append(
-            stack_rows(list(spread(build, tasks, "Integrating rays")), block.basis.size)
-        )
+        parts = list(spread(build, tasks, "Integrating rays"))
+        if windows := windows_of(traced.picks):
+            parts.append(window_rows(traced.earth, windows, block, unit))
+        ray_rows.append(stack_rows(parts, block.basis.size))
     return Kernel(traced, blocks, ray_rows)
 
 
 def entry_count(kernel: Kernel) -> int:
     """Return how many entries one product with the kernel touches."""
-    return int(kernel._traced.weights.nnz + sum(rows.nnz for rows in kernel._ray_rows))
+    return int(kernel._weights.nnz + sum(rows.nnz for rows in kernel._ray_rows))
 
 
 def coverage(kernel: Kernel, block: Block) -> FloatArray:
     """Return the time in s that the picks' rays spend in each cell of a block, without signs."""
     if block not in kernel.blocks:
         kernel = integrate(kernel._traced, (block,))
-    uses = np.asarray(abs(kernel._traced.weights).sum(axis=0))
-    return multiply(kernel._ray_rows[kernel.blocks.index(block)], uses, transpose=True).clip(0)
+    rows, rays = kernel._ray_rows[kernel.blocks.index(block)], len(kernel._traced.rays)
+    uses = np.pad(abs(kernel._traced.weights).sum(axis=0), (0, rows.shape[0] - rays))
+    return np.asarray(multiply(rows, uses, transpose=True).clip(0) + abs(rows[rays:]).sum(axis=0))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import ccTomo
+from ccTomo.constituents.picks import windows_of
 from ccTomo.io.hdf import FORMAT_VERSIONS
 from tests.helpers import ROOT
 
@@ -39,6 +40,18 @@ def test_picks_of_version_1_open_with_their_ray_weights(ak135):
     assert ccTomo.build_kernel(ak135, picks, ccTomo.Voxels([0, 6371])).predicted_s == pytest.approx(
         [i6[0] / 4 + 3 * i6[1] / 4 - i4[0]]
     )
+
+
+def test_picks_of_version_2_open_with_their_windows(prem):
+    """It holds a ray, then two windows whose kernels and shared error are round numbers."""
+    picks = ccTomo.read_picks(DATA / "picks-v2.h5")
+    blocks = [ccTomo.Block(ccTomo.Voxels([0, 1221.5, 6371]), wave) for wave in "PS"]
+    kernel = ccTomo.build_kernel(prem, picks, blocks)
+    assert kernel.predicted_s[1:].tolist() == [2420, 530]
+    assert kernel.matrix().toarray()[1:] == pytest.approx(
+        np.array([[430, 1990, 0, 0], [430, 790, -690, 0]])
+    )
+    assert windows_of(picks).shared.toarray().ravel().tolist() == [0, 0.5, 0.25]
 
 
 def test_a_result_of_version_1_opens_whole():

@@ -1,0 +1,64 @@
+"""How far a planet's radial speeds may lie from a reference model. docs/errors.md has sources."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ccTomo.base.arrays import FloatArray
+from ccTomo.earth.radial import Earth
+
+CRUST = "crust"
+# Layer, wave, count of shells, and percent: shared by the whole layer, and each shell's own.
+_PRIORS = (
+    ("inner-core", "P", 3, 0.5, 0.15),
+    ("inner-core", "S", 2, 2.5, 0.5),
+    ("outer-core", "P", 6, 0.3, 0.25),
+    ("mantle", "P", 8, 0.3, 0.3),
+    ("mantle", "S", 8, 0.5, 0.5),
+)
+# The crust and ocean are stood for by two lids, given as shares of the radius with their percent.
+# In the Earth the first is 190 km thick and gives 2 s a bounce. The second, of 32 km, lets that
+# delay vary with period.
+_LIDS = ((0.03, 4.0), (0.005, 10.0))
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """One wave's slowness in a layer's shells. Columns of `patterns` are independent errors."""
+
+    layer: str
+    wave: str
+    radii_km: FloatArray
+    patterns: FloatArray
+
+    @property
+    def label(self) -> str:
+        """A name for tables, such as "mantle P"."""
+        return f"{self.layer} {self.wave}"
+
+
+def radial_uncertainty(earth: Earth, crust: bool = True) -> list[Uncertain]:
+    """Return the prior of each layer and wave that the planet has, with or without its crust."""
+    found = []
+    for layer, wave, shells, shared, own in _PRIORS:
+        low, high = earth.radii_km(layer)
+        if high > low:
+            patterns = np.column_stack([np.full(shells, shared), own * np.eye(shells)]) / 100
+            found.append(Uncertain(layer, wave, np.linspace(low, high, shells + 1), patterns))
+    if crust:
+        shares, percent = np.transpose(_LIDS)
+        radii = earth.radii_km("mantle")[1] * np.append(1 - shares, 1)
+        found += [Uncertain(CRUST, wave, radii, np.tri(2) * percent / 100) for wave in "PS"]
+    return found
+
+
+def joint_patterns(layers: list[Uncertain]) -> FloatArray:
+    """Return the patterns of several layers, whose shells stand one after another."""
+    return np.asarray(linalg.block_diag(*(each.patterns for each in layers)))
+
+
+def shares_of_cells(cell_edges_km: FloatArray, radii_km: FloatArray) -> FloatArray:
+    """Return `[cell, shell]`: the share of each cell's thickness that lies in each shell."""
+    inside = np.diff(cell_edges_km[:, None].clip(radii_km[:-1], radii_km[1:]), axis=0)
+    return np.asarray(inside / np.diff(cell_edges_km)[:, None])
