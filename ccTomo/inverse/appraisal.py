@@ -32,7 +32,10 @@ class Spread:
 
 @dataclass(frozen=True)
 class Appraisal:
-    """The readings' spread after and before the data, and the resolution matrix's diagonal."""
+    """The readings' spread after and before the data, and the resolution matrix's diagonal.
+
+    `unsolved_std` is the part of `posterior.std` that was added for what is not solved for.
+    """
 
     posterior: Spread
     prior: Spread
@@ -40,6 +43,7 @@ class Appraisal:
     spectrum: Spectrum
     method: str
     trouble: str
+    unsolved_std: FloatArray | None = None
 
 
 def appraise(
@@ -113,6 +117,25 @@ def appraise(
     return Appraisal(posterior, before, resolution, spectrum, method, trouble)
 
 
+def responses(problem: Problem, solution: Solution, delays_s: FloatArray) -> FloatArray:
+    """Return the models that the solver makes of each column of delays, with its weights fixed."""
+    system = problem.system(solution.pick_weights)
+    pushed = system.rmatmat(problem.noise.whitening(solution.pick_weights).matmat(delays_s))
+    return np.asarray(problem.prior @ _solved(system, solution, pushed))
+
+
+def prior_shares(problem: Problem, solution: Solution, readings: FloatArray) -> FloatArray:
+    """Return the part of each reading's error that comes from what the picks cannot see."""
+    system = problem.system(solution.pick_weights)
+    unseen = _solved(system, solution, problem.prior.rmatmat(readings.T))
+    return np.asarray(solution.prior_scale * solution.weight**2 * np.linalg.norm(unseen, axis=0))
+
+
+def _solved(system: Operator, solution: Solution, right: FloatArray) -> FloatArray:
+    tolerance = 1e-6 if solution.spectrum.exact else _PROBE_TOLERANCE
+    return _solve_columns(system, solution.spectrum, solution.weight, right, tolerance)[0]
+
+
 def point_spread(
     problem: Problem, solution: Solution, solver: Solver, spike: FloatArray
 ) -> FloatArray:
@@ -161,7 +184,11 @@ def _spread(
 
 
 def _solve_columns(
-    system: Operator, spectrum: Spectrum, weight: float, right: FloatArray
+    system: Operator,
+    spectrum: Spectrum,
+    weight: float,
+    right: FloatArray,
+    tolerance: float = _PROBE_TOLERANCE,
 ) -> tuple[FloatArray, bool]:
     """Solve (B'B + weight²) x = right for all columns at once, by conjugate gradients.
 
@@ -179,7 +206,7 @@ def _solve_columns(
         gained += step * energy
         scaled = spectrum.power(weight, -1, residual)
         previous, energy = energy, np.sum(residual * scaled, axis=0)
-        if (energy <= _PROBE_TOLERANCE**2 * gained).all():
+        if (energy <= tolerance**2 * gained).all():
             return answer, True
         direction = scaled + energy / previous.clip(1e-300) * direction
     return answer, False

@@ -7,7 +7,7 @@ import numpy as np
 
 from ccTomo.base.arrays import BoolArray, FloatArray
 from ccTomo.base.errors import InputError, first_few
-from ccTomo.constituents.picks import Picks, against_synthetic, is_stacked, phase_label
+from ccTomo.constituents.picks import Picks, against_synthetic, is_stacked, is_window, phase_label
 from ccTomo.earth import sphere
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.result import RESOLVED_BELOW, Map
@@ -114,7 +114,7 @@ def caveats(
     notes += _other_arrivals(traced.earth, picks, fit["residual_before_s"])
     if traced.misdirected:
         notes.append(describe_misdirected(traced))
-    if against_synthetic(picks).any():
+    if (against_synthetic(picks) & ~is_window(picks)).any():
         notes.append(
             "Delays of whole features get no corrections. Whatever the reference lacks "
             "(ellipticity, oceans, a 3-D mantle) is taken for structure, and is not in the errors."

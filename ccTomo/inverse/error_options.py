@@ -9,7 +9,7 @@ import numpy as np
 from ccTomo.base.arguments import check_fields
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
-from ccTomo.constituents.picks import Picks, is_stacked
+from ccTomo.constituents.picks import Picks, is_measured_constituent, is_window
 from ccTomo.inverse.appraisal import jackknife, point_spread
 from ccTomo.inverse.noise import Noise, event_codes, noise_of
 from ccTomo.inverse.readings import Readings
@@ -37,7 +37,8 @@ class Errors:
 
     `event_terms` and `station_terms` allow for errors that picks share: True, False, or the size
     of such an error in s. They are on for ccTomo's own picks and off for tables unless set.
-    `point_spread` lists (lat, lon, radius_km) places at which to recover a spike.
+    `point_spread` lists (lat, lon, radius_km) places at which to recover a spike. With `unsolved`,
+    the errors include the radial speeds and the crust that are not solved for.
     """
 
     method: Literal["auto", "exact", "probed", "none"] = "auto"
@@ -46,6 +47,7 @@ class Errors:
     station_terms: bool | float | None = None
     jackknife: bool = False
     point_spread: tuple[tuple[float, float, float], ...] = ()
+    unsolved: bool = True
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -73,11 +75,12 @@ def affordable_method(
 def noise_for(picks: Picks, errors: Errors) -> Noise:
     """Return the noise of the picks, with the shared terms that the options ask for."""
 
-    own = is_stacked(picks) and "lag_control" in picks.extra
+    own = bool(is_measured_constituent(picks).any())
+    sigma_s = picks.sigma_s if is_window(picks).all() else picks.sigma_s[~is_window(picks)]
 
     def size(setting: bool | float | None) -> float:
         setting = own if setting is None else setting
-        return _TERM_SHARE * float(np.median(picks.sigma_s)) if setting is True else float(setting)
+        return _TERM_SHARE * float(np.median(sigma_s)) if setting is True else float(setting)
 
     return noise_of(picks, size(errors.event_terms), size(errors.station_terms))
 

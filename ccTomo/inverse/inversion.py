@@ -10,11 +10,12 @@ from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import FloatArray, require
 from ccTomo.base.errors import InputError
 from ccTomo.base.limits import check_memory
-from ccTomo.constituents.picks import Picks, against_synthetic, periods_of
+from ccTomo.constituents.picks import Picks, against_synthetic, is_window, periods_of, windows_of
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.appraisal import appraise
 from ccTomo.inverse.caveats import caveats, check_residuals
+from ccTomo.inverse.error_budget import error_budget, leak_of
 from ccTomo.inverse.error_options import (
     Errors,
     add_jackknife,
@@ -29,6 +30,7 @@ from ccTomo.inverse.readings import readings_of
 from ccTomo.inverse.result import Result
 from ccTomo.inverse.solver import Problem, Solver
 from ccTomo.inverse.unknowns import Unknowns, parts_of
+from ccTomo.inverse.unsolved import fitted_delays, radial_freedom, unsolved_delays
 from ccTomo.kernels.blocks import Block
 from ccTomo.kernels.kernel import (
     TracedPicks,
@@ -36,6 +38,7 @@ from ccTomo.kernels.kernel import (
     integrate,
     trace_picks,
 )
+from ccTomo.kernels.window_kernels import window_delays
 from ccTomo.rays.corrections import Corrections, correction_columns
 from ccTomo.rays.delays import field_delays
 from ccTomo.rays.layers import segments_of
@@ -60,6 +63,7 @@ def invert(
     with no ray, is in `result.summary["notes"]`; a solver that has not converged also warns.
     """
     forward, solver, errors = forward or Forward(), solver or Solver(), errors or Errors()
+    corrections = corrections or Corrections()
     parts = parts_of(earth, (unknowns,) if isinstance(unknowns, Unknowns) else tuple(unknowns))
     blocks = tuple(part.block for part in parts)
     size = sum(block.basis.size for block in blocks)
@@ -73,22 +77,26 @@ def invert(
     if not len(traced.picks):
         raise InputError(f"no pick has a ray in {earth.name}. Check the phases and distances.")
 
-    fit, remarks = _fit_columns(traced, blocks, corrections or Corrections(), start)
+    fit, remarks = _fit_columns(traced, blocks, corrections, start)
     notes += remarks + check_residuals(traced.picks, fit["residual_before_s"])
     kernel = integrate(
         traced, blocks, period_s=traced.picks.period_s if forward.finite_frequency else None
     )
+    noise, unsolved = noise_for(traced.picks, errors), None
+    if windows_of(traced.picks):
+        unsolved = unsolved_delays(traced, parts, corrections, errors.unsolved)
+        alongside = np.hstack([radial_freedom(traced), unsolved.delays_s])
+        noise = noise.plus(alongside)
     problem = Problem(
-        kernel.operator,
-        prior,
-        noise_for(traced.picks, errors),
-        fit["residual_before_s"],
-        pattern_numbers(parts),
+        kernel.operator, prior, noise, fit["residual_before_s"], pattern_numbers(parts)
     )
     iterated = iterate(traced, parts, problem, solver, forward)
     problem, solution = iterated.problem, iterated.solution
     notes += iterated.notes
-    fit |= {"residual_after_s": solution.residual_s, "weight": solution.pick_weights}
+    if unsolved:
+        fit["unsolved_s"] = fitted_delays(alongside, problem, solution)
+    after = solution.residual_s - fit.get("unsolved_s", 0)
+    fit |= {"residual_after_s": after, "weight": solution.pick_weights}
 
     readings = readings_of(parts, earth.icb_radius_km)
     method = (
@@ -99,8 +107,13 @@ def invert(
         notes.append(
             'Errors were not computed. Set method = "probed" in [errors] for them; it takes longer.'
         )
+    elif errors.unsolved and not unsolved:
+        unsolved = unsolved_delays(traced, parts, corrections, True)
+    leak = leak_of(unsolved, problem, solution) if unsolved and method != "none" else None
+    appraisal = leak.added_to(appraisal, readings) if leak else appraisal
     maps = maps_of(kernel, parts, readings, solution.model, appraisal, start)
     summary = summary_of(traced, parts, readings, maps, fit, problem, solution, appraisal, start)
+    summary["error_budget"] = error_budget(parts, readings, problem, solution, appraisal, leak)
     if errors.jackknife:
         notes += add_jackknife(traced.picks, problem, solution, solver, readings, maps, summary)
     add_point_spreads(problem, solution, solver, parts, readings, maps, errors.point_spread)
@@ -122,7 +135,8 @@ def _fit_columns(
     """Return the predicted times, each correction and the residuals that are left to explain."""
     picks = traced.picks
     raw = ~against_synthetic(picks)
-    if not raw.all() and any(block.basis.lateral_size > 1 or block.cos_power for block in blocks):
+    lateral = any(block.basis.lateral_size > 1 or block.cos_power for block in blocks)
+    if lateral and not (raw | is_window(picks)).all():
         raise InputError(
             "delays of whole features average over the globe, so they see only radial structure. "
             'Use basis = "shells" without anisotropy, or leave out reference_correlogram.'
@@ -143,8 +157,16 @@ def _fit_columns(
         columns["start"] = traced.weights @ field_delays(
             traced.earth, traced.rays, start, step_km=100
         )
+    notes = notes if raw.any() else []
+    if windows := windows_of(picks):
+        columns["mantle"] += window_delays(windows, corrections.mantle)
+        if start:
+            columns["start"] += window_delays(windows, start)
+        columns["ellipticity"] += corrections.ellipticity * np.nan_to_num(windows.ellipticity_s)
+        if corrections.ellipticity and np.isnan(windows.ellipticity_s[windows.is_window]).any():
+            notes.append("Windows that were measured without ellipticity get no correction for it.")
     fit = {"predicted_s": traced.predicted_s} | {f"{name}_s": v for name, v in columns.items()}
-    return fit | {"residual_before_s": picks.time_s - sum(fit.values())}, notes if raw.any() else []
+    return fit | {"residual_before_s": picks.time_s - sum(fit.values())}, notes
 
 
 def _waves_of(traced: TracedPicks) -> set[str]:

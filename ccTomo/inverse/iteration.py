@@ -10,6 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 from ccTomo.base.arguments import check_fields
 from ccTomo.base.arrays import BoolArray, FloatArray, Operator, take
 from ccTomo.base.errors import InputError
+from ccTomo.constituents.picks import is_window, with_stack
 from ccTomo.earth.perturbed import scaled_shells
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.model import reading
@@ -26,6 +27,13 @@ from ccTomo.rays.eikonal import bending_delays, import_pykonal
 SETTLED_PERCENT = 0.002
 
 
+class _Unset(int):
+    """The default count of iterations, which lets each method choose its own."""
+
+
+_ONE_UNLESS_NEEDED = _Unset(1)
+
+
 @dataclass(frozen=True)
 class Forward:
     """How times depend on the model.
@@ -36,7 +44,7 @@ class Forward:
     """
 
     finite_frequency: bool = False
-    iterations: int = 1
+    iterations: int = _ONE_UNLESS_NEEDED
     eikonal: bool = False
     eikonal_spacing_km: float = 60.0
 
@@ -48,6 +56,11 @@ class Forward:
             raise InputError("eikonal acts from the second iteration. Set iterations to 2 or more.")
         if self.eikonal:
             import_pykonal()
+
+
+def most_iterations(forward: Forward, default: int) -> int:
+    """Return the count that was asked for, or else a method's own default."""
+    return default if isinstance(forward.iterations, _Unset) else forward.iterations
 
 
 @dataclass(frozen=True)
@@ -77,9 +90,13 @@ def iterate(
                 "rms_bending_s": _rms(bending),
             }
         )
-        if len(steps) == forward.iterations or change < SETTLED_PERCENT or solution.trouble:
+        settled = change < SETTLED_PERCENT or not len(traced.rays)
+        if len(steps) == forward.iterations or settled or solution.trouble:
             break
         kernel, offset, bending, lost = _linearised(traced, parts, solution.model, forward)
+        if (windows := is_window(traced.picks)).any():
+            # Windows were measured in the model that fits them, so their rows stay as they are.
+            kernel += aslinearoperator(sparse.diags_array(1.0 * windows)) @ linear.kernel
         problem = replace(linear, kernel=kernel, data_s=linear.data_s - offset - bending)
         previous, solution = solution.model, solve(problem, solver)
         change = 100 * float(np.abs(solution.model - previous).max())
@@ -102,17 +119,7 @@ def _linearised(
     """Return G, offset and bending, such that delay = offset + bending + G m near `model`."""
     blocks = tuple(part.block for part in parts)
     radial = _radial_part(parts, model)
-    earth, scale = traced.earth, np.ones(len(model))
-    for wave in {block.wave for block in blocks}:
-        edges = np.unique(
-            np.concatenate([block.basis.radii_km for block in blocks if block.wave == wave])
-        )
-        change = _profile(parts, radial, wave, edges)
-        if change.min() <= -0.5:
-            raise InputError(
-                "the model is too far from the reference to iterate. Lower prior_std_percent."
-            )
-        earth = scaled_shells(earth, wave, edges, 1 / (1 + change))
+    earth, scale = mean_model(traced.earth, parts, model), np.ones(len(model))
     # The new kernel counts changes from the new slowness, and the model from the reference's.
     for block, columns in zip(blocks, column_slices(blocks), strict=True):
         scale[columns] = np.repeat(
@@ -124,7 +131,10 @@ def _linearised(
 
     def kernel_of(model_earth: Earth, own: BoolArray) -> Operator:
         weights = sparse.csr_array(traced.weights[:, np.flatnonzero(own)])
-        some = replace(traced, earth=model_earth, rays=take(rays, own), weights=weights)
+        picks = with_stack(traced.picks, None)
+        some = replace(
+            traced, earth=model_earth, picks=picks, rays=take(rays, own), weights=weights
+        )
         return integrate(
             some, blocks, period_s=traced.picks.period_s if forward.finite_frequency else None
         ).operator
@@ -148,6 +158,19 @@ def _linearised(
             earth, take(rays, found), slowness_at, forward.eikonal_spacing_km
         )
     return kernel, offset, traced.weights @ bending, int((~found).sum())
+
+
+def mean_model(earth: Earth, parts: Sequence[Part], model: FloatArray) -> Earth:
+    """Return the radial model changed by each isotropic shell's mean."""
+    radial = _radial_part(parts, model)
+    for wave in sorted({part.block.wave for part in parts}):
+        own = [part.block.basis.radii_km for part in parts if part.block.wave == wave]
+        edges = np.unique(np.concatenate(own))
+        change = _profile(parts, radial, wave, edges)
+        if change.min() <= -0.5:
+            raise InputError("the model is too far from the reference. Lower prior_std_percent.")
+        earth = scaled_shells(earth, wave, edges, 1 / (1 + change))
+    return earth
 
 
 def _radial_part(parts: Sequence[Part], model: FloatArray) -> FloatArray:

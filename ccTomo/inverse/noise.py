@@ -14,7 +14,7 @@ from ccTomo.base.arrays import (
     distinct_rows,
     factorise,
 )
-from ccTomo.constituents.picks import Picks, against_synthetic
+from ccTomo.constituents.picks import Picks, against_synthetic, windows_of
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,11 @@ class Noise:
 
     sigma_s: FloatArray
     terms: SparseMatrix
+
+    def plus(self, terms: SparseMatrix | FloatArray) -> "Noise":
+        """Return the noise with more shared errors, which come last."""
+        joined = sparse.hstack([self.terms, sparse.csr_array(terms)], format="csr")
+        return Noise(self.sigma_s, sparse.csr_array(joined))
 
     def whitening(self, weights: FloatArray) -> Operator:
         """Return W, with W'W the inverse covariance when each pick has the given weight.
@@ -82,4 +87,9 @@ def noise_of(picks: Picks, event_std_s: float, station_std_s: float) -> Noise:
     terms = sparse.diags_array(~against_synthetic(picks), dtype=float) @ sparse.hstack(
         blocks, format="csr"
     )
-    return Noise(picks.sigma_s, sparse.csr_array(terms[:, np.unique(terms.indices)]))
+    noise = Noise(picks.sigma_s, sparse.csr_array(terms[:, np.unique(terms.indices)]))
+    if windows := windows_of(picks):
+        own = np.sqrt(1 - windows.shared.power(2).sum(axis=1))
+        shared = sparse.diags_array(picks.sigma_s) @ windows.shared
+        return Noise(own * picks.sigma_s, noise.terms).plus(shared)
+    return noise

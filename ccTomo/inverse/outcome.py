@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ccTomo.base.arrays import FloatArray
-from ccTomo.constituents.picks import against_synthetic
+from ccTomo.constituents.picks import against_synthetic, is_window
 from ccTomo.earth.fields import Field, speed_percent, total_percent
 from ccTomo.inverse import findings
 from ccTomo.inverse.appraisal import Appraisal
@@ -45,6 +45,8 @@ def maps_of(
             "prior_std_percent": 100 * appraisal.prior.std[each.rows],
             "coverage_s": coverage(kernel, replace(part.block, basis=each.grid, cos_power=0)),
         }
+        if appraisal.unsolved_std is not None:
+            layers["unsolved_std_percent"] = 100 * appraisal.unsolved_std[each.rows]
         if each.grid is part.block.basis:
             layers["resolution"] = appraisal.resolution[columns[each.part]]
         label = f"{part.layer} anisotropy"
@@ -91,6 +93,7 @@ def summary_of(
             "without_ray": int((~traced.kept).sum()),
             "down_weighted": int((solution.pick_weights < 1).sum()),
             "events": len(np.unique(event_codes(picks)[~against_synthetic(picks)])),
+            "windows": int(is_window(picks).sum()),
             "rays": len(traced.rays),
         },
         "blocks": findings.block_findings(parts, readings, maps, model, appraisal, start),
@@ -98,7 +101,7 @@ def summary_of(
         "mean_corrections_s": {
             name[:-2]: float(column.mean())
             for name, column in fit.items()
-            if name.endswith("_s") and not name.startswith(("predicted", "residual"))
+            if name.endswith("_s") and not name.startswith(("predicted", "residual", "unsolved"))
         },
         "solver": {
             "weight": solution.weight,

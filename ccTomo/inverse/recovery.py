@@ -10,7 +10,7 @@ from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import FloatArray, require
 from ccTomo.base.errors import InputError
 from ccTomo.constituents.features import parse_feature
-from ccTomo.constituents.picks import Picks, periods_of
+from ccTomo.constituents.picks import Picks, periods_of, windows_of
 from ccTomo.earth import sphere
 from ccTomo.earth.fields import Field, total_percent
 from ccTomo.earth.radial import Earth
@@ -18,6 +18,7 @@ from ccTomo.earth.sites import Events, Stations
 from ccTomo.inverse.model import cell_volumes, points_in_cells
 from ccTomo.inverse.result import Map
 from ccTomo.kernels.kernel import trace_picks
+from ccTomo.kernels.window_kernels import window_delays
 from ccTomo.rays.corrections import NO_CORRECTIONS, Corrections, correction_columns
 from ccTomo.rays.delays import field_delays
 
@@ -44,6 +45,8 @@ def synthetic_picks(
     period = periods_of(traced.picks)
     columns, _ = correction_columns(earth, traced.rays, traced.weights, period, corrections)
     time = traced.predicted_s + traced.weights @ field_delays(earth, traced.rays, target)
+    if windows := windows_of(traced.picks):
+        time += window_delays(windows, target)
     time += sum(columns.values()) + np.random.default_rng(seed).normal(0, noise)
     return traced.picks.with_times(time, np.where(noise > 0, noise, traced.picks.sigma_s))
 

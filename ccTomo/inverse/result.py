@@ -22,7 +22,8 @@ class Map:
     """One quantity on cells, for figures: "speed", or "anisotropy" (polar less equatorial).
 
     `layers` holds a value per cell for each of percent, std_percent, prior_std_percent and
-    coverage_s, and for resolution, jackknife_std_percent and point_spread_N where computed.
+    coverage_s, and for resolution, unsolved_std_percent, jackknife_std_percent and point_spread_N
+    where computed.
     """
 
     label: str
@@ -33,8 +34,12 @@ class Map:
 
     @property
     def unresolved(self) -> BoolArray:
-        """The cells whose error is known, and is not well below the prior's."""
-        return self.layers["std_percent"] >= RESOLVED_BELOW * self.layers["prior_std_percent"]
+        """The cells whose error is known, and is not well below the prior's.
+
+        What is not solved for shifts whole shells, so it does not count against their patterns.
+        """
+        variance = self.layers["std_percent"] ** 2 - self.layers.get("unsolved_std_percent", 0) ** 2
+        return np.asarray(variance >= (RESOLVED_BELOW * self.layers["prior_std_percent"]) ** 2)
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -16,6 +18,8 @@ VOXELS = ccTomo.Unknowns(basis="voxels", cell_deg=30, shells=2, prior_std_percen
 
 
 def solve(earth, picks, unknowns, **options):
+    """These truths differ from the reference in the unknowns alone."""
+    options["errors"] = dataclasses.replace(options.get("errors", ccTomo.Errors()), unsolved=False)
     return ccTomo.invert(earth, picks, unknowns, corrections=NO_CORRECTIONS, **options)
 
 

@@ -1,0 +1,87 @@
+"""Where a model's error comes from: noise, the prior, and each part that is not solved for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ccTomo.base.arrays import FloatArray, TextArray
+from ccTomo.inverse.appraisal import Appraisal, Spread, prior_shares, responses
+from ccTomo.inverse.readings import Readings
+from ccTomo.inverse.solver import Problem, Solution
+from ccTomo.inverse.unknowns import Part
+from ccTomo.inverse.unsolved import Unsolved
+
+
+@dataclass(frozen=True)
+class Leak:
+    """The model that each unsolved error of one sigma is mistaken for, as columns.
+
+    If `counted`, the appraisal holds them already.
+    """
+
+    labels: TextArray
+    models: FloatArray
+    counted: bool
+
+    def added_to(self, appraisal: Appraisal, readings: Readings) -> Appraisal:
+        """Return the appraisal with these errors in it."""
+        if self.counted:
+            return appraisal
+        few, before = readings.few @ self.models, appraisal.posterior
+        many = np.linalg.norm(readings.many @ self.models, axis=1)
+        after = Spread(np.hypot(before.std, many), before.covariance + few @ few.T)
+        return replace(appraisal, posterior=after, unsolved_std=many)
+
+
+def leak_of(unsolved: Unsolved, problem: Problem, solution: Solution) -> Leak | None:
+    """Return how the unsolved errors leak into a solution, if there are any."""
+    if not len(unsolved.labels):
+        return None
+    scale = max(solution.noise_scale, 1.0) if unsolved.fitted else 1.0
+    models = scale * responses(problem, solution, unsolved.delays_s)
+    return Leak(unsolved.labels, models, unsolved.fitted)
+
+
+def error_budget(
+    parts: Sequence[Part],
+    readings: Readings,
+    problem: Problem,
+    solution: Solution,
+    appraisal: Appraisal,
+    leak: Leak | None,
+) -> list[dict[str, Any]]:
+    """Return the parts, in percent, whose squares sum to the error of each mean and anisotropy."""
+    if appraisal.method == "none":
+        return []
+    unit = np.eye(len(readings.few))
+    names = [f"mean {parts[at].label}" for at in readings.patterns]
+    chosen = [unit[rows.start] for rows in readings.patterns.values()]
+    for number, (_, rows) in enumerate(readings.regions, start=1):
+        names.append("anisotropy" + f" {number}" * (len(readings.regions) > 1))
+        chosen.append(unit[rows.stop - 1] - unit[rows.start])
+    rows_read = np.array(chosen) @ readings.few
+    from_prior = prior_shares(problem, solution, rows_read)
+    budget = []
+    for name, pick, reading, prior in zip(names, chosen, rows_read, from_prior, strict=True):
+        total = float(np.sqrt(pick @ appraisal.posterior.covariance @ pick))
+        unsolved = (
+            {
+                label: float(np.linalg.norm(reading @ leak.models[:, leak.labels == label]))
+                for label in dict.fromkeys(leak.labels.tolist())
+            }
+            if leak
+            else {}
+        )
+        noise = np.sqrt(max(total**2 - prior**2 - sum(v**2 for v in unsolved.values()), 0))
+        budget.append(
+            {
+                "of": name,
+                "total_percent": 100 * total,
+                "noise_percent": 100 * float(noise),
+                "prior_percent": 100 * float(prior),
+                "unsolved_percent": {label: 100 * value for label, value in unsolved.items()},
+            }
+        )
+    return budget
