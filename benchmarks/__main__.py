@@ -16,14 +16,19 @@ NAMES = (
     "large_inversion",
     "adjoint_kernel",
     "bending",
+    "mode_sums",
+    "mode_kernels",
+    "radial_models",
 )
 
 print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 for name in NAMES:
     print(f"\n{name}", flush=True)
-    if name in ("correlate", "real_event") and not BOUGAINVILLE.is_dir():
+    if name in ("correlate", "real_event", "radial_models") and not BOUGAINVILLE.is_dir():
         print(f"left out: it needs the records in {BOUGAINVILLE}")
     elif name == "bending" and not importlib.util.find_spec("pykonal"):
         print('left out: it needs pip install ".[eikonal]"')
+    elif name == "mode_sums" and not importlib.util.find_spec("yspec"):
+        print('left out: it needs pip install ".[fullwave]", on Python 3.12 or later')
     else:
         subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

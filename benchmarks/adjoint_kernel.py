@@ -11,9 +11,9 @@ from scipy.integrate import simpson
 
 import ccTomo
 from benchmarks.timing import ROOT
+from benchmarks.yspec_oracle import import_yspec, yspec_deck
 from ccTomo.earth import sphere
-from ccTomo.kernels.harmonics import harmonics_at
-from ccTomo.waveforms.full_wave import import_yspec, yspec_deck
+from ccTomo.earth.harmonics import harmonics_at
 
 DISTANCE_DEG, DEPTH_KM, PERIOD_S, DEGREE, GRID_DEGREE = 170.0, 600.0, 25.0, 4, 36
 SAVED = ROOT / "tests" / "data" / "yspec_pkikp.txt"

@@ -49,6 +49,7 @@ PhaseName = Annotated[str, AfterValidator(_phase)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Region = Annotated[sites.Region, AfterValidator(_region)]
 FeatureName = Annotated[str, AfterValidator(_feature)]
+Method = Literal["constituents", "correlogram"]
 
 
 class _Table(BaseModel):
@@ -86,6 +87,7 @@ class CorrelogramTable(_Table):
 
 
 class MeasureTable(_Table):
+    methods: Annotated[tuple[Method, ...], Field(min_length=1)] = ("constituents",)
     features: Annotated[tuple[FeatureName, ...], Field(min_length=1)] = ("I2*",)
     window_s: Span = (3000.0, 25_000.0)
     max_mismatch_s_deg: Positive = MAX_MISMATCH_S_DEG
@@ -119,10 +121,13 @@ class CorrectionsTable(_Table):
     elevation: bool = True
     mantle: str | None = None
     station_layers: str | None = None
+    gravity: bool = True
 
 
 class TargetTable(_Table):
-    pattern: Literal["checkerboard", "spike", "uniform", "anisotropy", "file"] = "checkerboard"
+    pattern: Literal["checkerboard", "spike", "uniform", "anisotropy", "zonal", "file"] = (
+        "checkerboard"
+    )
     layer: Layer = "inner-core"
     wave: Wave = "P"
     depth_km: Span | None = None
@@ -132,6 +137,7 @@ class TargetTable(_Table):
     centre: tuple[Latitude, float, NotNegative] | None = None
     width_km: Positive = 300.0
     file: str | None = None
+    degree: Annotated[int, Field(ge=1, le=60)] = 2
 
     @model_validator(mode="after")
     def _keys_suit_the_pattern(self) -> Self:
@@ -141,6 +147,7 @@ class TargetTable(_Table):
         own = {
             "checkerboard": {"cell_deg", "shells"},
             "spike": {"centre", "width_km"},
+            "zonal": {"degree"},
             "file": {"file"},
         }
         if stray := sorted(self.model_fields_set - shared - own.get(self.pattern, set())):
@@ -165,7 +172,7 @@ class RecoverTable(_Table):
 
 
 class SynthTable(_Table):
-    method: Literal["rays", "fullwave"] = "rays"
+    method: Literal["rays", "modes", "fullwave"] = "rays"
     target: tuple[TargetTable, ...] = ()
     length_s: Annotated[float, Field(ge=1000, le=1e6)] = 36_000.0
     noise: NotNegative = 0.1

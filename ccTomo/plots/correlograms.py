@@ -33,8 +33,9 @@ def _image(axes: Any, x: FloatArray, y: FloatArray, values: FloatArray) -> Any:
     )
 
 
-def _draw(axes: Any, stack: Correlogram) -> None:
-    shown = stack.lag_s <= _SHOWN_LAG_S
+def draw_correlogram(axes: Any, stack: Correlogram, max_lag_s: float = _SHOWN_LAG_S) -> None:
+    """Draw a correlogram, with each distance on its own scale."""
+    shown = stack.lag_s <= max_lag_s
     image = stack.correlogram[:, shown][:, ::2]
     late = np.abs(image[:, image.shape[1] // 12 :])
     # Bins differ a thousandfold in their count of pairs, so each gets its own scale.
@@ -58,7 +59,7 @@ def correlogram_picture(stack: Correlogram, curves: Mapping[str, FeatureCurve]) 
     )
     for top, main in zip(tops, mains, strict=True):
         top.fill_between(stack.distance_deg, stack.pairs, step="mid", color=BLUE, lw=0)
-        _draw(main, stack)
+        draw_correlogram(main, stack)
     tops[0].set_ylabel("Pairs")
     mains[1].set_ylabel("")
     taken: list[FloatArray] = []
@@ -88,7 +89,7 @@ def subsets_picture(stacks: Mapping[str, Correlogram]) -> Picture:
         -(-len(stacks) // columns), columns, (11.4 / max(columns, 2), 6), sharey=True
     )
     for axes, (name, stack) in zip(grid.flat, stacks.items(), strict=False):
-        _draw(axes, stack)
+        draw_correlogram(axes, stack)
         axes.set_title(literal(name), fontsize=10)
         axes.label_outer()
     for axes in grid.flat[len(stacks) :]:

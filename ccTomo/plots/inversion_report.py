@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ccTomo.constituents.picks import Picks
+from ccTomo.constituents.picks import Picks, is_window
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.result import RESOLVED_BELOW, Result
 from ccTomo.plots import diagnostics, models
 from ccTomo.plots.report import Section
+from ccTomo.plots.windows import delays_picture, profile_picture
 
 
 def describe_result(
@@ -46,18 +47,30 @@ def describe_result(
 
     section.heading("Model")
     section.paragraph(
-        "Kernels are finite-frequency, at each pick's period."
+        "Kernels are those of normal modes. The radial model is also in model.nd."
+        if counts["windows"] == counts["used"]
+        else "Kernels are finite-frequency, at each pick's period."
         if summary["finite_frequency"]
         else (
             "Kernels follow rays. At coda periods, detail finer than a Fresnel zone (about 900 km "
             "in the inner core) is not real resolution."
         )
     )
-    section.show(*models.model_pictures(earth, result._maps))
+    windows = is_window(picks)
+    radial = [m for m in result._maps if m.grid.lateral_size == 1 and m.quantity == "speed"]
+    if windows.any() and radial:
+        section.show(profile_picture(earth, radial))
+    shown = [m for m in result._maps if not (windows.any() and any(m is r for r in radial))]
+    section.show(*models.model_pictures(earth, shown))
     if summary["anisotropy"]:
         section.show(diagnostics.anisotropy_picture(summary["anisotropy"]))
     section.heading("Fit")
-    section.show(diagnostics.misfit_picture(picks, result.fit, earth.is_earth_sized))
+    if windows.any():
+        delays = {w.title(): result.fit[f"residual_{w}_s"][windows] for w in ("before", "after")}
+        section.show(delays_picture(picks.select(windows).extra, delays, "windows"))
+    if not windows.all():
+        fit = {name: column[~windows] for name, column in result.fit.items()}
+        section.show(diagnostics.misfit_picture(picks.select(~windows), fit, earth.is_earth_sized))
     means = {name: value for name, value in summary["mean_corrections_s"].items() if value}
     if means:
         section.table(
@@ -68,7 +81,7 @@ def describe_result(
         f"scatter {solver['noise_scale']:.2f} times sigma_s, and the model's errors take them to "
         f"scatter {max(solver['noise_scale'], 1):.2f} times it. The priors were scaled by "
         f"{solver['prior_scale']:.2f}. Picks down-weighted as outliers: "
-        f"{counts['down_weighted']:,}. Event and station terms: {solver['shared_terms']:,}."
+        f"{counts['down_weighted']:,}. Shared errors: {solver['shared_terms']:,}."
     )
     if len(steps := summary["iterations"]) > 1:
         header = ["Iteration", "rms residual (s)", "Largest change (%)", "rms 3-D bending (s)"]
@@ -99,10 +112,7 @@ def _describe_errors(section: Section, earth: Earth, result: Result, places: Seq
         section.show(diagnostics.weight_picture(summary | {"blocks": []}))
         section.show(*models.appraisal_pictures(earth, result._maps, places))
         return
-    section.paragraph(
-        f"Errors are one sigma ({summary['solver']['errors']}). They assume that everything not "
-        "solved for is as in the reference model and its corrections."
-    )
+    _describe_budget(section, summary)
     rows = [
         [
             f"{block['wave']}, {_place(block)}",
@@ -145,3 +155,20 @@ def _describe_errors(section: Section, earth: Earth, result: Result, places: Seq
         section.table(
             ["Blocks", "Mean", *(f"Degree {n}" for n in range(1, max(map(len, rows)) - 1))], rows
         )
+
+
+def _describe_budget(section: Section, summary: dict[str, Any]) -> None:
+    budget = summary["error_budget"]
+    labels = list(budget[0]["unsolved_percent"])
+    section.paragraph(
+        f"Errors are one sigma ({summary['solver']['errors']}). Their parts, in percent, add in "
+        "squares: the picks' noise, what the prior leaves unseen, and the radial structure that is "
+        "not solved for, which for a layer of the model is what its shells cannot hold. Anything "
+        "not listed is taken to be as in the reference model and its corrections."
+    )
+    rows = []
+    for each in budget:
+        sizes = [each[f"{key}_percent"] for key in ("total", "noise", "prior")]
+        sizes += each["unsolved_percent"].values()
+        rows.append([each["of"], *(f"{size:.3f}" for size in sizes)])
+    section.table(["Error of", "Total", "Noise", "Prior", *labels], rows)

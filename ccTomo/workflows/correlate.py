@@ -12,7 +12,7 @@ from ccTomo.constituents.decomposer import feature_families
 from ccTomo.constituents.features import FeatureCurve, feature_curve
 from ccTomo.earth import sphere
 from ccTomo.earth.selection import subset_names
-from ccTomo.earth.sites import Events
+from ccTomo.earth.sites import Events, Stations
 from ccTomo.io import hdf
 from ccTomo.io.correlogram_file import correlogram_from, correlogram_into
 from ccTomo.plots import correlograms
@@ -22,6 +22,7 @@ from ccTomo.rays.arrivals import arrivals_of
 from ccTomo.waveforms.correlogram import Correlogram, combine
 from ccTomo.waveforms.dissection import Dissection
 from ccTomo.waveforms.resampling import central_period
+from ccTomo.waveforms.synthetic_stack import Observation, Recording
 from ccTomo.workflows.event_work import Correlating
 from ccTomo.workflows.events import event_results, selected_events
 from ccTomo.workflows.run import Run
@@ -36,7 +37,7 @@ def correlate(run: Run) -> None:
         stack_events(run, stage)
 
 
-def stack_events(run: Run, stage: Path) -> Correlogram:
+def stack_events(run: Run, stage: Path) -> Observation:
     """Stack all events into correlogram.h5, and describe the stack in the report."""
     settings, earth = run.config.tables.correlogram, run.earth
     features = run.config.tables.measure.features
@@ -48,12 +49,14 @@ def stack_events(run: Run, stage: Path) -> Correlogram:
     works, log = [replace(plain, features=features), plain], stage / "correlate_records.csv"
     memberships = [subset_names(events, by) for by in dict.fromkeys(settings.subsets)]
     stacks: dict[str, Correlogram] = {}
-    dissections, count = [], 0
+    dissections, recordings = [], []
     for row, file in event_results(run, events, settings.window_s, works, log, section):
-        own, count = correlogram_from(file), count + 1
+        own, stations = correlogram_from(file), Stations(**hdf.read_columns(file["stations"]))
+        event = take(events, slice(row, row + 1))
+        recordings.append(Recording(event, stations, hdf.read_array(file["switches"])))
         for name in ("", *(names[row] for names in memberships)):
             stacks[name] = combine(stacks.get(name), own)
-        dissections += _dissections(run, take(events, slice(1)), file, curves) if row == 0 else []
+        dissections += _dissections(run, event, file, curves) if row == 0 else []
     total, stacks = stacks.pop(""), dict(sorted(stacks.items()))
     for window in dict.fromkeys(settings.more_windows_s):
         name = f"coda {window[0]:g} to {window[1]:g} s"
@@ -65,6 +68,7 @@ def stack_events(run: Run, stage: Path) -> Correlogram:
         for name, stack in stacks.items():
             correlogram_into(file.create_group(f"subsets/{name}"), stack)
 
+    count = len(recordings)
     run.summary["correlate"] = {"events": count, "pairs": int(total.pairs.sum())}
     section.headlines.append(
         f"{total.pairs.sum():,} pairs of stations from {count} event{'s' * (count > 1)}."
@@ -73,7 +77,8 @@ def stack_events(run: Run, stage: Path) -> Correlogram:
     section.show(*dissections)
     if stacks:
         section.show(correlograms.subsets_picture(stacks))
-    return total
+    conditioning = settings.normalisation_s, settings.whitening_hz
+    return Observation(total, recordings, *conditioning, settings.max_offset_deg)
 
 
 def _describe(
@@ -101,7 +106,7 @@ def _dissections(
         found = Dissection(**hdf.read_columns(file[f"dissection{at}"]))
         if not found.pairs or len(found.time_s) < 2:
             continue
-        stations = sphere.site_vectors(**hdf.read_columns(file["stations"]))
+        stations = Stations(**hdf.read_columns(file["stations"])).vectors
         typical = np.median(sphere.distance_deg(event.vectors[0], stations), keepdims=True)
         marks: dict[str, float] = {}
         period = central_period(tables.correlogram.period_s)

@@ -23,6 +23,7 @@ from ccTomo.waveforms.correlogram import correlate
 from ccTomo.waveforms.dissection import dissect
 from ccTomo.waveforms.picking import KEPT, Rules, pick_constituents
 from ccTomo.waveforms.resampling import TimeBase
+from ccTomo.waveforms.synthetic_stack import switches_of
 
 
 @dataclass(frozen=True)
@@ -135,8 +136,7 @@ def do_work(job: tuple[Source, Work]) -> bytes:
         file.attrs["stations"] = len(records.stations)
         hdf.write_columns(file, "log", log_columns(log))
         if len(records.stations):
-            hdf.write_columns(
-                file, "stations", {"lat": records.stations.lat, "lon": records.stations.lon}
-            )
+            hdf.write_columns(file, "stations", vars(records.stations))
+            hdf.write_array(file, "switches", switches_of(records.valid))
             work.write(file, source.event, records)
         return hdf.image_of(file)

@@ -22,7 +22,7 @@ def feature_picks(run: Run, stage: Path, reference_name: str) -> Picks:
     """Stack the events, and return the delays of the config's features against the reference."""
     path, earth = run.input(reference_name), run.earth
     reference = read_correlogram(path)
-    observed = stack_events(run, stage)
+    observed = stack_events(run, stage).stack
     section = run.section("features", "Delays of whole features")
     tables, matches, amplitudes = [], [], {}
     with located(path):

@@ -7,22 +7,25 @@ from pathlib import Path
 import numpy as np
 
 from ccTomo.base.errors import InputError, located
-from ccTomo.constituents.picks import Picks, join_picks, no_picks, with_period
+from ccTomo.constituents.picks import Picks, join_picks, no_picks, windows_of, with_period
 from ccTomo.earth.fields import Field
 from ccTomo.earth.gridded import GriddedModel
 from ccTomo.inverse import inversion
-from ccTomo.inverse.iteration import Forward
+from ccTomo.inverse.iteration import Forward, mean_model
 from ccTomo.inverse.result import Result
 from ccTomo.inverse.unknowns import parts_of
 from ccTomo.io.exports import write_netcdf, write_vtk
 from ccTomo.io.models_file import read_model
 from ccTomo.io.output import write_csv
 from ccTomo.io.picks_file import read_picks, table_columns
+from ccTomo.io.radial_model_file import write_radial_model
 from ccTomo.io.result_file import write_result
+from ccTomo.modes.structure import mean_earth
 from ccTomo.plots.inversion_report import describe_result
 from ccTomo.rays.corrections import Corrections
 from ccTomo.workflows.pick import measure
 from ccTomo.workflows.run import Run
+from ccTomo.workflows.windows import measure_windows
 
 
 def invert(run: Run) -> None:
@@ -91,6 +94,9 @@ def write_outputs(run: Run, stage: Path, picks: Picks, result: Result) -> None:
     write_csv(stage / "left_out.csv", table_columns(picks.select(rows)) | reasons)
     write_result(stage / "result.h5", result, run.config.text, run.checksums)
     write_netcdf(stage / "model.nc", result, run.earth.radius_km)
+    if windows_of(picks):
+        started = mean_earth(run.earth, result._start)
+        write_radial_model(stage / "model.nd", mean_model(started, result._parts, result.slowness))
     for number, each in enumerate(result._maps, start=1):
         write_vtk(stage / f"model-{number}.vtk", each)
     run.summary |= result.summary | {"input_sha256": run.checksums}
@@ -99,8 +105,12 @@ def write_outputs(run: Run, stage: Path, picks: Picks, result: Result) -> None:
 def picks_to_invert(run: Run, stage: Path) -> Picks:
     """Return the config's table of picks, or those measured on its waveforms, or both."""
     table = table_picks(run)
-    if table is not None and not run.config.tables.measure.reference_correlogram:
-        return table
+    settings, has_files = run.config.tables.measure, bool(run.config.tables.waveforms.files)
+    wants_windows = "correlogram" in settings.methods and has_files
+    if table is not None and not settings.reference_correlogram:
+        if not wants_windows or windows_of(table):
+            return table
+        return join_picks([table, measure_windows(run, stage)])
     if run.config.tables.waveforms.files is None:
         raise run.config.lacks(
             "[picks] or [waveforms]", "Give a file of picks, or files and events."

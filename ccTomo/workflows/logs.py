@@ -1,5 +1,6 @@
 """Telling the user which records were dropped or altered."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -27,7 +28,7 @@ def report_tally(
     if not any_usable and not counts:
         raise InputError(
             f'{run.config.file}: files = "{run.config.tables.waveforms.files}" matches no file '
-            "with data in the window. Check the pattern, and its letter case."
+            "with data in the window. Check the pattern, and its letter case." + _where_from(run)
         )
     if not any_usable:
         causes = "; ".join(f"{count} {reason}" for (_, reason), count in counts.most_common(3))
@@ -56,3 +57,9 @@ def report_log(
     columns = log_columns(log)
     write_csv(log_file, columns)
     report_tally(run, tally(columns["action"], columns["reason"]), log_file, section, any_usable)
+
+
+def _where_from(run: Run) -> str:
+    """Return the advice that a config gives in a comment, on a line that starts `# Records:`."""
+    advice = re.search(r"^# Records:(.*)", run.config.text, re.MULTILINE)
+    return advice[1].rstrip() if advice else ""

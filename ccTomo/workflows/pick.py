@@ -20,6 +20,7 @@ from ccTomo.workflows.event_work import PickingConstituents
 from ccTomo.workflows.events import event_results, selected_events
 from ccTomo.workflows.feature_delays import feature_picks
 from ccTomo.workflows.run import Run
+from ccTomo.workflows.windows import measure_windows
 
 # The figure shows the candidates of the first events, up to about this many.
 _MOST_DRAWN = 30_000
@@ -37,12 +38,14 @@ def pick(run: Run) -> None:
 def measure(run: Run, stage: Path) -> Picks:
     """Measure what [measure] asks for, and write picks.h5 and picks.csv."""
     settings = run.config.tables.measure
-    if settings.reference_correlogram is None:
-        picks = _constituent_picks(run, stage, settings.features)
-    else:
-        picks = feature_picks(run, stage, settings.reference_correlogram)
+    tables = [measure_windows(run, stage)] if "correlogram" in settings.methods else []
+    if settings.reference_correlogram is not None:
+        tables.insert(0, feature_picks(run, stage, settings.reference_correlogram))
         if settings.constituents:
-            picks = join_picks([_constituent_picks(run, stage, settings.constituents), picks])
+            tables.insert(0, _constituent_picks(run, stage, settings.constituents))
+    elif "constituents" in settings.methods:
+        tables.insert(0, _constituent_picks(run, stage, settings.features))
+    picks = join_picks(tables)
     for name in ("picks.h5", "picks.csv"):
         write_picks(stage / name, picks)
     run.checksums["picks.h5 (measured)"] = checksum(stage / "picks.h5")

@@ -158,6 +158,8 @@ def target_fields(run: Run, targets: Sequence[TargetTable]) -> list[Field]:
                     *common, sphere.unit_vectors(*each.centre[:2]) * each.centre[2], each.width_km
                 )
             )
+        elif each.pattern == "zonal":
+            found.append(fields.zonal(*common, each.degree))
         elif each.pattern == "checkerboard":
             found.append(fields.checkerboard(*common, each.cell_deg, each.shells))
         else:

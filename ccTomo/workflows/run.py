@@ -99,7 +99,7 @@ class Run:
         mantle = read_model(self.input(table.mantle), self.earth) if table.mantle else []
         spin = self.config.tables.earth.rotation_period_h
         return Corrections(
-            table.ellipticity, table.dispersion, crust, table.elevation, mantle, spin
+            table.ellipticity, table.dispersion, crust, table.elevation, mantle, spin, table.gravity
         )
 
     def section(self, command: str, title: str) -> Section:

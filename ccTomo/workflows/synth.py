@@ -1,23 +1,30 @@
 """`cctomo synth`: coda seismograms for the config's events and stations."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
-from ccTomo.base.arrays import take
+from ccTomo.base.arrays import FloatArray, take
 from ccTomo.base.errors import InputError, located
 from ccTomo.base.limits import check_memory
 from ccTomo.base.progress import track
-from ccTomo.earth.fields import total_percent
-from ccTomo.earth.perturbed import scaled_shells
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.sites import Events
 from ccTomo.io.output import safe_name
 from ccTomo.io.seismograms import check_sac_codes, write_sac
+from ccTomo.modes.structure import check_axial
+from ccTomo.plots.report import Section
 from ccTomo.plots.seismograms import record_section
-from ccTomo.waveforms.full_wave import full_seismograms, import_yspec
+from ccTomo.rays.corrections import spin_of
+from ccTomo.stages.synthetics import Simulation
+from ccTomo.waveforms.mode_records import mechanism_note
 from ccTomo.waveforms.ray_sums import add_noise, ray_seismograms
 from ccTomo.waveforms.resampling import TimeBase
 from ccTomo.workflows.events import check_origin_times
 from ccTomo.workflows.recover import target_fields
 from ccTomo.workflows.run import Run
+
+_UNIT_MOMENT_N_M = 1e20
 
 
 def synth(run: Run) -> None:
@@ -28,22 +35,12 @@ def synth(run: Run) -> None:
     check_memory(50.0 * len(stations) * base.count, "the seismograms", "Lower length_s in [synth].")
     with located(run.config.tables.waveforms.stations):
         check_sac_codes(stations)
-    full_wave = settings.method == "fullwave"
-    earth = _radial_target(run) if full_wave else run.earth
-    target = target_fields(run, settings.target)
     section = run.section("synth", "Synthetic seismograms")
+    made = _by_rays(run, base) if settings.method == "rays" else _by_modes(run, base, section)
     written = set()
     with run.publishing() as stage:
-        for row in track(range(len(events)), "Events", len(events)):
+        for row, rows in enumerate(track(made, "Events", len(events))):
             event = take(events, slice(row, row + 1))
-            if full_wave:
-                rows = full_seismograms(
-                    earth, event, stations, base, settings.moment_tensor, settings.degrees
-                )
-            else:
-                rows = ray_seismograms(
-                    earth, event, stations, settings.phases, base, target, run.corrections
-                )
             rows = add_noise(rows, base, settings.noise, [settings.seed, row])
             folder = stage / "synthetics" / safe_name(str(event.name[0]))
             folder.mkdir(parents=True)
@@ -63,10 +60,6 @@ def synth(run: Run) -> None:
         section.headlines.append(
             f'{len(written):,} records. To use them, set files = "{pattern}" in [waveforms].'
         )
-        if full_wave:
-            section.notes.append(
-                "The full-wave Earth is a sphere: set ellipticity = false when you invert these."
-            )
         run.summary["synth"] = {"records": len(written), "method": settings.method}
     # Records of an earlier run would mix another model into this one.
     for folder in {path.parent for path in written}:
@@ -74,21 +67,45 @@ def synth(run: Run) -> None:
             stale.unlink()
 
 
-def _radial_target(run: Run) -> Earth:
-    targets = run.config.tables.synth.target
-    if any(each.pattern != "uniform" for each in targets):
-        raise InputError(
-            f'{run.config.file}: method = "fullwave" is for radial models. Use pattern = "uniform".'
+def _by_rays(run: Run, base: TimeBase) -> Iterator[FloatArray]:
+    settings, events = run.config.tables.synth, run.chosen_events
+    target = target_fields(run, settings.target)
+    for row in range(len(events)):
+        event = take(events, slice(row, row + 1))
+        yield ray_seismograms(
+            run.earth, event, run.stations, settings.phases, base, target, run.corrections
         )
-    import_yspec()
-    earth, fields = run.earth, target_fields(run, targets)
-    for wave in {field.wave for field in fields}:
-        radii = np.unique([field.radii_km for field in fields])
-        middles = (radii[1:] + radii[:-1]) / 2
-        earth = scaled_shells(
-            earth,
-            wave,
-            radii,
-            1 + total_percent(fields, wave, (0 * middles, 0 * middles, middles)) / 100,
+
+
+def _by_modes(run: Run, base: TimeBase, section: Section) -> Iterator[FloatArray]:
+    settings, events, corrections = run.config.tables.synth, run.chosen_events, run.corrections
+    stated = settings.model_fields_set
+    tensor = _UNIT_MOMENT_N_M * np.array(settings.moment_tensor)
+    degrees = settings.degrees if "degrees" in stated else None
+    if settings.method == "fullwave":
+        if any(each.pattern != "uniform" for each in settings.target):
+            raise InputError(
+                f'{run.config.file}: method = "fullwave" is for radial models. Use pattern = '
+                '"uniform", or method = "modes".'
+            )
+        place = {key: getattr(events, key) for key in ("lat", "lon", "depth_km")}
+        events, degrees = Events(**place, moment_tensor=tensor), settings.degrees
+        corrections = replace(corrections, ellipticity=False, gravity=False)
+        section.notes.append(
+            "The full-wave Earth is a sphere without gravity: set ellipticity and gravity to false "
+            "in [corrections] when you invert these."
         )
-    return earth
+    elif "moment_tensor" in stated:
+        tensors = np.where(np.isnan(events.moment_tensor), tensor, events.moment_tensor)
+        events = replace(events, moment_tensor=tensors, magnitude=np.full(len(events), np.nan))
+    section.notes += filter(None, [mechanism_note(events)])
+    target = []
+    for each in settings.target:
+        for field in target_fields(run, [each]):
+            with located(f'{run.config.file}: pattern = "{each.pattern}" in [[synth.target]]'):
+                check_axial(field)
+            target.append(field)
+    spin = spin_of(run.earth, corrections)
+    simulation = Simulation(run.earth, target, base, degrees, corrections.gravity, spin)
+    with located(run.config.file):
+        yield from simulation.records(events, run.stations)

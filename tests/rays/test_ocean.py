@@ -6,6 +6,7 @@ from obspy.taup import TauPyModel
 from obspy.taup.taup_create import build_taup_model
 
 import ccTomo
+from benchmarks.yspec_oracle import yspec_deck
 from ccTomo.earth.crust import Crust
 from ccTomo.earth.perturbed import scaled_shells
 from ccTomo.earth.radial import sea_floor_km, shipped_models
@@ -16,7 +17,6 @@ from ccTomo.rays.amplitudes import complex_amplitudes
 from ccTomo.rays.layered import layered_response
 from ccTomo.rays.paths import R0, R1, TIME, make_tracer, pieces_of
 from ccTomo.rays.phases import parse_phase
-from ccTomo.waveforms.full_wave import yspec_deck
 from tests.helpers import ray
 from tests.rays.test_corrections import corrections
 

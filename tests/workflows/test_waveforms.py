@@ -1,5 +1,3 @@
-import sys
-
 import h5py
 import numpy as np
 import pytest
@@ -155,14 +153,7 @@ def test_ray_sums_come_back_through_the_whole_chain_without_a_cycle_skip(
     )
 
 
-def test_a_missing_extra_names_its_install_command(cctomo, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "yspec", None)
-    config = synthetic_config(tmp_path, 'method = "fullwave"', 1, 100)
-    assert 'pip install ".[fullwave]"' in cctomo("synth", config, status=2)
-
-
 def test_full_wave_synthetics_have_p_at_taups_time(cctomo, tmp_path):
-    pytest.importorskip("yspec", reason="the fullwave extra needs Python 3.12")
     import obspy
 
     from tests.helpers import taup

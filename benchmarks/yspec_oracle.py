@@ -1,6 +1,5 @@
-"""Complete seismograms of a radial model, through yspec-seismo."""
+"""YSpec, through yspec-seismo: the independent solver that modes and kernels are checked with."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -72,10 +71,10 @@ def full_seismograms(
     event: Events,
     stations: Stations,
     base: TimeBase,
-    moment_tensor: Sequence[float],
     degrees: int,
+    gravity: bool,
 ) -> FloatArray:
-    """Return vertical velocity from the origin on, with attenuation and without gravity."""
+    """Return vertical velocity from the origin on, with attenuation."""
     yspec = import_yspec()
     low, high = 1e3 / base.period_s[1], 1e3 / base.period_s[0]
     calculation = yspec.Calculation(
@@ -84,12 +83,10 @@ def full_seismograms(
         length_min=base.window_s[1] / 60,
         time_step_s=base.step_s,
         filter_mhz=(0.6 * low, 0.9 * low, 0.95 * high, 1.1 * high),
-        gravity="none",
+        gravity="full" if gravity else "none",
         quantity="velocity",
     )
-    tensor = dict(
-        zip(("rr", "tt", "pp", "rt", "rp", "tp"), 1e20 * np.array(moment_tensor), strict=True)
-    )
+    tensor = dict(zip(("rr", "tt", "pp", "rt", "rp", "tp"), event.moment_tensor[0], strict=True))
     # YSpec takes geographic latitudes, as we do.
     source = yspec.Source(
         float(event.lat[0]),

@@ -1,0 +1,85 @@
+"""Synthetic correlograms for the same events and stations as an observed one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ccTomo.base.arrays import BoolArray, IntArray
+from ccTomo.base.progress import track
+from ccTomo.earth.sites import Events, Stations
+from ccTomo.modes.catalogue import Modes
+from ccTomo.modes.lines import Conditioning, Excitation
+from ccTomo.modes.links import Coupling
+from ccTomo.waveforms.conditioning import Records, condition
+from ccTomo.waveforms.correlogram import Correlogram, combine, correlate
+from ccTomo.waveforms.mode_records import Recorder, source_of, tensors_of
+from ccTomo.waveforms.resampling import TimeBase, band_pass
+
+# The mean correlogram hardly depends on its sources, so this many stand for all.
+_MOST_SOURCES = 12
+
+
+@dataclass(frozen=True)
+class Recording:
+    """An event and its stations. `switches` are the flat samples at which data start or stop."""
+
+    event: Events
+    stations: Stations
+    switches: IntArray
+
+    def valid(self, count: int) -> BoolArray:
+        """Return `[station, sample]`: where the records had data."""
+        flips = np.zeros(len(self.stations) * count, dtype=bool)
+        flips[self.switches] = True
+        return np.logical_xor.accumulate(flips).reshape(-1, count)
+
+
+def switches_of(valid: BoolArray) -> IntArray:
+    """Return the `switches` of a Recording, which take far less room than its mask."""
+    return np.flatnonzero(np.diff(valid.ravel(), prepend=False))
+
+
+@dataclass(frozen=True)
+class Observation:
+    """An observed correlogram, and all that a synthetic needs to be made in the same way."""
+
+    stack: Correlogram
+    recordings: Sequence[Recording]
+    normalisation_s: float
+    whitening_hz: float
+    max_offset_deg: float | None
+
+    @property
+    def conditioning(self) -> Conditioning:
+        """How the records were conditioned, as the mean correlogram needs it."""
+        band_hz = 1 / self.stack.period_s[1], 1 / self.stack.period_s[0]
+        gain = partial(band_pass, band_hz=band_hz)
+        return Conditioning(self.stack.window_s, gain, self.normalisation_s > 0, self.whitening_hz)
+
+    def excitation(self, modes: Modes) -> Excitation:
+        """Return how the best-recorded events excite some modes."""
+        largest = sorted(self.recordings, key=lambda each: -len(each.stations))[:_MOST_SOURCES]
+        return Excitation(modes, [(source_of(e.event), tensors_of(e.event)) for e in largest])
+
+    def synthetic(self, modes: Modes, coupling: Coupling | None = None) -> Correlogram:
+        """Return the stack of synthetic records with the data's gaps, conditioned as they were."""
+        base = TimeBase(self.stack.window_s, self.stack.period_s)
+        bin_deg, lags = float(self.stack.distance_deg[1]), len(self.stack.lag_s)
+        longest_s = (lags - 0.5) * float(self.stack.lag_s[1])
+        total = None
+        for each in track(self.recordings, "Synthetics", len(self.recordings)):
+            valid, stacks, powers = each.valid(base.count), [], []
+            recorder, tensors = Recorder(modes, coupling, each.stations), tensors_of(each.event)
+            for samples in recorder.records(each.event, tensors, base):
+                powers.append(np.sum(samples[:, base.count // 3 :].astype(float) ** 2))
+                raw = Records(each.stations, base, samples * valid, valid)
+                records = condition(raw, self.normalisation_s, self.whitening_hz)
+                place = each.event.vectors[0]
+                stacks.append(correlate(records, place, bin_deg, longest_s, self.max_offset_deg))
+            # Conditioning levels the mechanisms, but a real one is ruled by its loudest part.
+            mean = np.average([stack.correlogram for stack in stacks], 0, powers)
+            total = combine(total, replace(stacks[0], correlogram=mean))
+        assert total is not None
+        return total

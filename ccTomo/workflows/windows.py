@@ -1,0 +1,59 @@
+"""The correlogram method: delays of windows against synthetics of normal modes."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from ccTomo.base.errors import located
+from ccTomo.constituents.picks import Picks
+from ccTomo.earth.uncertainty import radial_uncertainty
+from ccTomo.inverse.iteration import most_iterations
+from ccTomo.io.modes_cache import cached_modes
+from ccTomo.io.output import write_csv
+from ccTomo.plots.windows import delays_picture, synthetic_picture
+from ccTomo.rays.corrections import spin_of
+from ccTomo.waveforms.mode_records import coda_request
+from ccTomo.waveforms.radial_fit import MOST_PASSES, Physics, fit_notes, fit_windows
+from ccTomo.waveforms.window_picks import window_columns, window_picks
+from ccTomo.workflows.correlate import stack_events
+from ccTomo.workflows.run import Run
+
+
+def measure_windows(run: Run, stage: Path) -> Picks:
+    """Stack the events, measure the stack's windows, and write windows.csv."""
+    earth, corrections, tables = run.earth, run.corrections, run.config.tables
+    with located(run.config.file):
+        coda_request(earth, tables.correlogram.period_s, corrections.gravity)
+    observation = stack_events(run, stage)
+    physics = Physics(corrections.gravity, spin_of(earth, corrections), cached_modes)
+    layers = radial_uncertainty(earth, bool(corrections.crust))
+    with located(run.config.file):
+        passes = most_iterations(tables.forward, MOST_PASSES)
+        fit = fit_windows(earth, observation, layers, physics, passes)
+    columns, picks = window_columns(earth, fit), window_picks(earth, fit)
+    write_csv(stage / "windows.csv", columns)
+
+    measured = fit.measured
+    section = run.section("windows", "Windows of the correlogram")
+    section.headlines.append(
+        f"{len(picks)} of {len(measured.status)} windows are kept, on "
+        f"{len(set(picks.extra['feature'].tolist()))} features: see windows.csv."
+    )
+    section.notes += fit_notes(earth, observation, fit)
+    section.show(synthetic_picture(observation.stack, measured.synthetic))
+    after = (measured.delay_s - np.nan_to_num(measured.ellipticity_s))[measured.kept]
+    delays = {f"From {earth.name}": picks.extra["delay_s"], "From that synthetic": after}
+    section.show(delays_picture(picks.extra, delays, "delays"))
+    section.table(
+        ["Pass", "Largest change of a predicted delay (s)"],
+        [(at, f"{change:.2f}") for at, change in enumerate(fit.changes_s, start=1)],
+    )
+    run.summary["windows"] = {
+        "candidates": len(measured.status),
+        "accepted": len(picks),
+        "status": dict(Counter(measured.status.tolist())),
+        "largest_change_s": fit.changes_s,
+        "settled": fit.settled,
+    }
+    return picks
