@@ -27,9 +27,14 @@ class Crust:
     ground_km: FloatArray
     stations: FloatArray = field(default_factory=lambda: np.empty((0, 3)))
 
+    @property
+    def is_map(self) -> bool:
+        """Whether there is a column for each cell, and not one for the whole planet."""
+        return len(self.layers) - len(self.stations) > 1
+
     def column_at(self, points: FloatArray) -> IntArray:
         """Return the column under each unit vector."""
-        if len(self.layers) - len(self.stations) == 1:
+        if not self.is_map:
             return np.zeros(len(points), dtype=np.int64)
         lat, lon = sphere.site_lat_lon(points)
         return np.asarray((90 - lat).astype(int).clip(0, 179) * 360 + (lon + 180).astype(int) % 360)

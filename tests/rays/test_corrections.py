@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 from ellipticipy import ellipticity_correction
+from scipy.special import ndtr
 
 import ccTomo
 from ccTomo.earth import sphere
 from ccTomo.earth.crust import Crust
 from ccTomo.earth.radial import value_at
 from ccTomo.kernels.kernel import trace_picks
+from ccTomo.rays.bounce_zones import smoothed_maps, zone_means
 from ccTomo.rays.corrections import correction_columns
 from ccTomo.rays.layered import REFLECTED_P, REFLECTED_S, layered_response
 from tests.helpers import geometry, leaves_away, ray, taup
@@ -152,3 +154,70 @@ def test_each_pick_is_corrected_at_its_own_period(prem):
     assert together[[3, 17]] == pytest.approx(
         [corrections(prem, ray("I4", 0), periods[at])["crust"][0] for at in (3, 17)], abs=0.05
     )
+
+
+THIN = [[0, 1.5, 0, 1.02], [10, 6.5, 3.7, 2.9]]
+THICK = [[0, 1.5, 0, 1.02], [40, 6.5, 3.7, 2.9]]
+CELL_LAT, CELL_LON = np.meshgrid(89.5 - np.arange(180), np.arange(360) - 179.5, indexing="ij")
+
+
+def two_crusts(is_thick):
+    layers = np.where(np.reshape(is_thick, (-1, 1, 1)), THICK, THIN)
+    return Crust("two kinds", layers, np.zeros(len(layers)))
+
+
+def bounce_under(earth, lat, lon, crust, period_s):
+    """PcPPcP less PcP at zero distance is one bounce, under the station."""
+    lat, lon = np.broadcast_arrays(np.atleast_1d(lat), lon)
+    ends = {"lat1": lat, "lon1": lon, "lat2": lat, "lon2": lon}
+    picks = ccTomo.Picks(
+        event_lat=lat, event_lon=lon, event_depth_km=0, phase1="c2", phase2="c", **ends
+    )
+    return corrections(earth, picks, period_s, crust=crust)["crust"]
+
+
+def test_a_bounce_near_a_coast_feels_both_sides_as_far_as_its_fresnel_zone(ak135):
+    period = 25.0
+    # Near zero distance PcP goes X = slope * p, and two such legs give H = 2 / slope.
+    slope = np.radians(2) / taup("ak135").get_travel_times(0, 2, ["PcP"])[0].ray_param
+    width_deg = np.degrees(np.sqrt(slope / 2 * period / (2 * np.pi)))
+    lon = np.array([-40.5, -6.5, -2.5, 0.5, 3.5, 8.5, 40.5])
+    thin, thick = (bounce_under(ak135, 0.5, 0, two_crusts(kind), period) for kind in (False, True))
+    delay = bounce_under(ak135, 0.5, lon, two_crusts(CELL_LON > 0), period)
+    assert abs(thick - thin) > 0.5
+    assert (delay - thin) / (thick - thin) == pytest.approx(ndtr(lon / width_deg), abs=0.04)
+
+
+def test_fine_stripes_reflect_as_the_sum_of_their_waves(ak135):
+    thin, thick = (bounce_under(ak135, 0.5, 0, two_crusts(kind), 25.0) for kind in (False, True))
+    omega = 2 * np.pi / 25
+    both = np.angle(0.75 * np.exp(1j * omega * thin) + 0.25 * np.exp(1j * omega * thick)) / omega
+    striped = two_crusts(np.floor(CELL_LON) % 4 == 0)
+    delay = bounce_under(ak135, [0.5, 0.5, 60.5, 89.5], [0.5, 1.5, 2.5, 0.5], striped, 25.0)
+    assert delay == pytest.approx(np.repeat(both, 4), abs=0.04)
+
+
+def test_at_short_periods_a_bounce_takes_its_own_cell(ak135):
+    striped = two_crusts(np.floor(CELL_LON) % 2 == 0)
+    contrast = 2 * 30 * (1 / 6.5 - 1 / 8.04)
+    thick, thin = bounce_under(ak135, 0.5, [0.5, 1.5], striped, 0.1)
+    assert thick - thin == pytest.approx(contrast, abs=0.02)
+
+
+def test_a_receiver_takes_its_own_cell_at_any_period(ak135):
+    picks = ray("I", 180)
+    under_station = np.arange(180 * 360) == two_crusts(CELL_LON > 0).column_at(
+        trace_picks(ak135, picks).rays.receivers
+    )
+    island, everywhere = (
+        corrections(ak135, picks, crust=two_crusts(kind))["crust"] for kind in (under_station, True)
+    )
+    assert island == pytest.approx(everywhere)
+
+
+def test_smoothing_damps_a_harmonic_as_diffusion_on_a_sphere_does():
+    points = sphere.unit_vectors(CELL_LAT, CELL_LON).reshape(-1, 3)
+    degree_two = points[:, 0] * points[:, 2]
+    cells = np.arange(len(points))
+    means = zone_means(smoothed_maps(degree_two), cells, np.full(len(cells), 0.1))
+    assert means == pytest.approx(degree_two * np.exp(-2 * 3 * 0.1 / 2), abs=0.01)
