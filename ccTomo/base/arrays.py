@@ -114,3 +114,16 @@ def chunks(length: int, size: int) -> list[slice]:
 def robust_std(deviations: FloatArray) -> float:
     """Return the standard deviation of a Gaussian with this median size, which outliers spare."""
     return 1.4826 * float(np.median(np.abs(deviations)))
+
+
+def highest_peak(
+    curves: FloatArray, positions: FloatArray
+) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """Return where each row is highest, by a parabola; its height; and whether that is interior."""
+    at = np.argmax(curves, axis=-1)
+    middle = np.clip(at, 1, len(positions) - 2)
+    before, peak, after = (
+        np.take_along_axis(curves, (middle + step)[..., None], -1)[..., 0] for step in (-1, 0, 1)
+    )
+    shift = (at == middle) * (after - before) / (2 * np.maximum(2 * peak - before - after, 1e-300))
+    return positions[at] + shift * (positions[1] - positions[0]), curves.max(axis=-1), at == middle

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from ccTomo.base.arrays import FloatArray, as_floats, require
+from ccTomo.base.arrays import FloatArray, as_floats, highest_peak, require
 from ccTomo.base.errors import InputError
 from ccTomo.earth.crust import DENSITY, THICKNESS, VP, VS
 from ccTomo.rays.layered import RADIAL, UPWARD, layered_response
 from ccTomo.waveforms.conditioning import inverse_running_mean
-from ccTomo.waveforms.peaks import analytic, highest_peak, taper
+from ccTomo.waveforms.peaks import analytic, taper
 from ccTomo.waveforms.resampling import band_pass
 
 _SAMPLES_PER_PERIOD = 20

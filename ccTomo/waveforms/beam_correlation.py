@@ -11,9 +11,10 @@ from ccTomo.base.arrays import (
     ComplexArray,
     FloatArray,
     IntArray,
+    highest_peak,
 )
 from ccTomo.waveforms.beams import Beams
-from ccTomo.waveforms.peaks import at_lags, delay_period, highest_peak, taper
+from ccTomo.waveforms.peaks import at_lags, delay_period, taper
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
-from ccTomo.base.arrays import FloatArray, IntArray, concatenate, groups
+from ccTomo.base.arrays import FloatArray, IntArray, concatenate, groups, highest_peak
 from ccTomo.base.errors import InputError
 from ccTomo.constituents.features import feature_curve, parse_feature
 from ccTomo.constituents.picks import Picks, Stack, join_picks, with_stack
@@ -15,7 +15,7 @@ from ccTomo.rays.arrivals import DEGREE
 from ccTomo.rays.bundle import RayRequests, trace
 from ccTomo.rays.tables import phase_curve
 from ccTomo.waveforms.correlogram import Correlogram, along_curve
-from ccTomo.waveforms.peaks import analytic, highest_peak, taper
+from ccTomo.waveforms.peaks import analytic, taper
 from ccTomo.waveforms.resampling import central_period
 
 # Lengths in periods. The search is wide, since a J delay is often more than half a period.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from ccTomo.base.arrays import BoolArray, ComplexArray, FloatArray
+from ccTomo.base.arrays import ComplexArray, FloatArray
 
 
 def taper(count: int, share: float = 0.25) -> FloatArray:
@@ -26,19 +26,6 @@ def fourier_sum(spectra: ComplexArray, frequency: FloatArray, lags: FloatArray) 
     """Return the real series at any lags, from spectra at any frequencies."""
     waves = np.exp(2j * np.pi * np.outer(frequency, lags))
     return np.asarray(spectra.real @ waves.real - spectra.imag @ waves.imag)
-
-
-def highest_peak(
-    curves: FloatArray, positions: FloatArray
-) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """Return where each row is highest, by a parabola; its height; and whether that is interior."""
-    at = np.argmax(curves, axis=-1)
-    middle = np.clip(at, 1, len(positions) - 2)
-    before, peak, after = (
-        np.take_along_axis(curves, (middle + step)[..., None], -1)[..., 0] for step in (-1, 0, 1)
-    )
-    shift = (at == middle) * (after - before) / (2 * np.maximum(2 * peak - before - after, 1e-300))
-    return positions[at] + shift * (positions[1] - positions[0]), curves.max(axis=-1), at == middle
 
 
 def delay_period(

@@ -15,6 +15,7 @@ from ccTomo.base.arrays import (
     IntArray,
     chunks,
     groups,
+    highest_peak,
     robust_std,
 )
 from ccTomo.constituents.decomposer import feature_families
@@ -27,7 +28,7 @@ from ccTomo.waveforms.arrays import array_centres, group_into_arrays
 from ccTomo.waveforms.beam_correlation import Windows, measure
 from ccTomo.waveforms.beams import Beams, form_beams
 from ccTomo.waveforms.conditioning import Records
-from ccTomo.waveforms.peaks import at_lags, highest_peak
+from ccTomo.waveforms.peaks import at_lags
 from ccTomo.waveforms.resampling import central_period
 
 # Lengths in periods, where the period is the geometric mean of the band's ends.

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from ccTomo.base.arrays import FloatArray, robust_std
-from ccTomo.waveforms.peaks import highest_peak
+from ccTomo.base.arrays import ComplexArray, FloatArray, highest_peak, robust_std
 from ccTomo.waveforms.windows import Template, Window
 
 # Lengths in periods: delays that are tried, and lags on each side that give the noise.
@@ -96,6 +95,10 @@ class Matcher:
         aligned = abs(match.offset_s) < _MOST_OFFSET * self._template.period_s
         return aligned and match.expected > self._bar * _LEAST_EXPECTED
 
+    def _leak(self, filter_spectra: ComplexArray, bins: slice, first_lag: int) -> float:
+        """Return what other features may add to a window's match."""
+        return 0.0
+
     def _match(self, window: Window) -> Match:
         template, matched = self._template, self._template.matched(window)
         weights = (matched.weights / np.abs(matched.weights).max()).astype(np.float32)
@@ -108,7 +111,8 @@ class Matcher:
         last = len(template.lag_s) - weights.shape[1]
         nearby = np.arange(max(here - reach, round(2 * per_period)), min(here + reach, last))
         elsewhere = nearby[np.abs(nearby - here) > 2 * per_period]
-        noise = robust_std(data[elsewhere])
+        scatter = robust_std(data[elsewhere])
+        noise = float(np.hypot(scatter, self._leak(own, matched.bins, here)))
         seen, modelled = np.gradient([data, synthetic], template.step_s, axis=1)[:, elsewhere]
         unexplained = seen - modelled * np.clip(seen @ modelled / (modelled @ modelled), 0, 1)
         slope_noise = max(robust_std(unexplained), _LEAST_NOISE * robust_std(seen))
@@ -125,7 +129,7 @@ class Matcher:
             data[here + shifts] / noise,
             min(float(height), mean_height) / noise,
             float(offset),
-            slope_noise / noise / sharpness,
+            slope_noise / scatter / sharpness,
         )
 
 
@@ -142,6 +146,19 @@ class JMatcher(Matcher):
         share = float(np.clip(_share(whole, synthetic, observed), 0.05, 1))
         super().__init__(of_j_waves, observed - share * (synthetic - own), own)
         self.share = share
+        # Strong features are taken out only as well as the synthetic has their size and time.
+        strength = whole.weight[:, None] * whole.values**4 * (whole.lag_s > 8 * whole.period_s)
+        left, modelled = observed - share * synthetic, share * synthetic
+        misfit = np.sqrt(np.sum(strength * left**2) / np.sum(strength * modelled**2))
+        others = (misfit * share * (synthetic - own)).astype(np.float32)
+        self._others = fft.rfft(others, self._length)[:, : self._spectra.shape[-1]]
+
+    def _leak(self, filter_spectra: ComplexArray, bins: slice, first_lag: int) -> float:
+        matched = fft.irfft(np.sum(filter_spectra * self._others[bins], axis=0), self._length)
+        reach = round(_SEARCH * self._template.period_s / self._template.step_s)
+        return float(
+            np.sqrt(np.mean(matched[max(first_lag - reach, 0) : first_lag + reach] ** 2.0))
+        )
 
 
 def _share(template: Template, part: FloatArray, whole: FloatArray) -> float:
