@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from operator import itemgetter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError, located
-from ccTomo.constituents.picks import Picks, join_picks, with_period
+from ccTomo.constituents.picks import Picks, join_picks, no_picks, with_period
 from ccTomo.earth import fields, sphere
 from ccTomo.earth.fields import Field
 from ccTomo.inverse.recovery import (
@@ -18,10 +20,11 @@ from ccTomo.inverse.recovery import (
     synthetic_picks,
     target_on,
 )
-from ccTomo.inverse.result import Result
+from ccTomo.inverse.result import Map, Result
 from ccTomo.inverse.unknowns import Unknowns, layer_radii
 from ccTomo.io.config import TargetTable
 from ccTomo.io.models_file import read_model
+from ccTomo.kernels.voxels import Voxels
 from ccTomo.plots.inversion_report import describe_result
 from ccTomo.plots.models import recovery_picture
 from ccTomo.plots.report import Section
@@ -30,11 +33,15 @@ from ccTomo.waveforms.resampling import central_period
 from ccTomo.workflows.decompose import constituents_of
 from ccTomo.workflows.events import has_records
 from ccTomo.workflows.invert import check_unknowns, picks_to_invert, solve, write_outputs
+from ccTomo.workflows.planned_study import check_catalogue, planned_picks
 from ccTomo.workflows.run import Run
 
 # A generated geometry is drawn from this many times more constituents, for a spread of families.
 _POOL = 40
 _LEAST_HELD = 0.5
+# A part of the target with less than this share of its lateral power is not scored.
+_LEAST_PART = 0.02
+_PART_POINTS = 5000
 
 
 def recover(run: Run) -> None:
@@ -45,8 +52,11 @@ def recover(run: Run) -> None:
     targets = settings.target or list(dict.fromkeys(map(_default_target, tables.unknowns)))
     target = target_fields(run, targets)
     with run.publishing(run.config.output / "recovery") as stage:
-        real = tables.picks is not None or has_records(run)
-        geometry = picks_to_invert(run, stage) if real else _generated_geometry(run)
+        section = Section("recover", "Recovery test")
+        geometry = _expected_picks(run, stage, section)
+        single_pairs = not len(geometry)
+        if single_pairs:
+            geometry = _generated_geometry(run)
         left_in = replace(NO_CORRECTIONS, **dict.fromkeys(settings.uncorrected, True))  # type: ignore[arg-type]
         noise = geometry.sigma_s if settings.noise_s is None else settings.noise_s
         picks = synthetic_picks(
@@ -64,11 +74,11 @@ def recover(run: Run) -> None:
                 mistaken = as_receiver_paths(earth, picks, tables.measure.features[0])
             results["Receiver to receiver"] = solve(run, mistaken, NO_CORRECTIONS, linear)
 
-        section = run.section("recover", "Recovery test")
+        run.sections.insert(0, section)
         section.headlines.append(
             f"Target: {'; '.join(map(_describe, targets))}. Median noise: {np.median(noise):.2g} s."
         )
-        section.notes += _limits_of_the_test(run, real)
+        section.notes += _limits_of_the_test(run, single_pairs)
         if len(picks) < len(geometry):
             section.notes.append(
                 f"{len(geometry) - len(picks)} picks have no ray in {earth.name} and are left out."
@@ -80,11 +90,23 @@ def recover(run: Run) -> None:
         run.summary["recovery"] = scores
 
 
-def _limits_of_the_test(run: Run, real: bool) -> list[str]:
+def _expected_picks(run: Run, stage: Path, section: Section) -> Picks:
+    """Return the picks that `invert` would use, or those of a planned study, or none."""
+    tables = run.config.tables
+    if tables.picks is not None:
+        return picks_to_invert(run, stage)
+    check_catalogue(run)
+    if has_records(run):
+        return picks_to_invert(run, stage)
+    return planned_picks(run, section) if tables.waveforms.events else no_picks()
+
+
+def _limits_of_the_test(run: Run, single_pairs: bool) -> list[str]:
     tables = run.config.tables
     notes = {
-        "The geometry is generated from predicted constituents. Picking keeps far fewer, so this "
-        "is a best case. Give [picks], or files in [waveforms], to test your own.": not real,
+        "The geometry is generated from predicted constituents of single pairs of stations. "
+        "Picking keeps far fewer, so this is a best case. Give [picks], or events and arrays of "
+        "stations in [waveforms], to test your own.": single_pairs,
         "The times follow the reference model's rays, so the test is solved in one step, without "
         "iterations.": tables.forward.iterations > 1,
         "The times follow rays and the kernels are finite-frequency, so the errors include the "
@@ -102,12 +124,15 @@ def _score(
 ) -> list[dict[str, Any]]:
     """Show each map beside its target, and return how near they are."""
     section.heading("Target and recovery")
-    scores = []
+    scores: list[dict[str, Any]] = []
     for at, each in enumerate(next(iter(results.values()))._maps):
         truth, held = target_on(each, target)
         tries = {how: other._maps[at] for how, other in results.items()}
         section.show(recovery_picture(run.earth, truth, tries, f"target-{at + 1}"))
-        scores += [{"method": how} | compare(found, truth) for how, found in tries.items()]
+        scores += [
+            {"method": how} | compare(found, truth) | {"parts": _compare_parts(found, truth)}
+            for how, found in tries.items()
+        ]
         if held < _LEAST_HELD:
             section.notes.append(
                 f"The cells of {each.label} hold only {held:.0%} of the target's power. Errors are "
@@ -119,7 +144,43 @@ def _score(
             f"{score['method']}, {score['label']}: rms error {score['rms_error_percent']:.3f} and "
             f"largest {score['max_error_percent']:.3f} percentage points{correlation}."
         )
+        if len(score["parts"]) > 1:
+            shares = (f"{name} {part['recovered']:.0%}" for name, part in score["parts"].items())
+            section.headlines.append(f"Share of the target that comes back: {', '.join(shares)}.")
     return scores
+
+
+def _compare_parts(found: Map, truth: FloatArray) -> dict[str, dict[str, float]]:
+    """Return the size of each lateral part of the target, and the share of it that comes back.
+
+    A steep multiple crosses all depths and both sides of the planet alike, so the parts differ.
+    """
+    answer, target = (_lateral_parts(found.grid, each) for each in (found.layers["percent"], truth))
+    powers = {name: float(np.mean(part**2)) for name, part in target.items()}
+    return {
+        name: {
+            "target_rms_percent": power**0.5,
+            "recovered": float(np.mean(answer[name] * target[name]) / power),
+        }
+        for name, power in powers.items()
+        if power > max(_LEAST_PART * sum(powers.values()), 1e-12)
+    }
+
+
+def _lateral_parts(grid: Voxels, cells: FloatArray) -> dict[str, FloatArray]:
+    """Split values, less each shell's mean, into parts that are sampled evenly over the globe."""
+    points = sphere.even_points(_PART_POINTS)
+    lat, lon = sphere.lat_lon(np.concatenate([points, -points]))
+    middles = (grid.radii_km[:-1] + grid.radii_km[1:]) / 2
+    by_shell = np.array([grid.sampling(lat, lon, np.full(len(lat), r)) @ cells for r in middles])
+    lateral = by_shell - by_shell.mean(axis=1, keepdims=True)
+    at_all_depths = lateral.mean(axis=0)
+    here, opposite = np.split(at_all_depths, 2)
+    return {
+        "even degrees": (here + opposite) / 2,
+        "odd degrees": (here - opposite) / 2,
+        "change with depth": lateral - at_all_depths,
+    }
 
 
 def _default_target(block: Unknowns) -> TargetTable:

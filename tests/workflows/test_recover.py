@@ -1,8 +1,11 @@
 import shutil
 
+import numpy as np
 import pytest
 
 import ccTomo
+from ccTomo.inverse.result import Map
+from ccTomo.workflows.recover import _compare_parts
 from tests.helpers import ROOT, summary_of, write_config
 
 
@@ -55,3 +58,14 @@ def test_a_target_that_the_basis_averages_away_is_not_called_recovered(cctomo, t
     assert block["mean_percent"] == pytest.approx(1, abs=0.1)
     config += "[[recover.target]]\ncell_deg = 90"
     assert "only 0% of the target's power" in cctomo("recover", write_config(tmp_path, config))
+
+
+def test_a_map_that_is_alike_at_antipodes_recovers_even_degrees_alone():
+    grid = ccTomo.Voxels.regular([0, 600, 1200], 10)
+    height = np.sin(np.radians(grid.bounds()[:, :2].mean(axis=1)))
+    even, odd = np.tile(height**2, 2), np.tile(height, 2)
+    by_depth = np.append(height, -height)
+    found = Map("", "P", "speed", grid, {"percent": even + 0.5 * by_depth + 3})
+    parts = _compare_parts(found, even + odd + by_depth)
+    assert [part["recovered"] for part in parts.values()] == pytest.approx([1, 0, 0.5], abs=0.01)
+    assert parts["odd degrees"]["target_rms_percent"] == pytest.approx(3**-0.5, abs=0.01)
