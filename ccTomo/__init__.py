@@ -33,8 +33,9 @@ if TYPE_CHECKING:
     from ccTomo.io.result_file import load_result
     from ccTomo.io.stations_file import read_stations
     from ccTomo.kernels.blocks import Block
+    from ccTomo.kernels.builder import build_kernel
     from ccTomo.kernels.harmonics import Harmonics
-    from ccTomo.kernels.kernel import Kernel, build_kernel
+    from ccTomo.kernels.kernel import Kernel
     from ccTomo.kernels.voxels import Voxels
     from ccTomo.probes.autocorrelation import plane_wave_response
     from ccTomo.probes.identification import identify_phases
@@ -70,7 +71,8 @@ _HOMES = {
     "io.stations_file": "read_stations",
     "kernels.blocks": "Block",
     "kernels.harmonics": "Harmonics",
-    "kernels.kernel": "Kernel build_kernel",
+    "kernels.builder": "build_kernel",
+    "kernels.kernel": "Kernel",
     "kernels.voxels": "Voxels",
     "rays.arrivals": "find_arrivals",
     "rays.corrections": "Corrections",

@@ -20,6 +20,7 @@ _WILD_SIGMAS, _WILD_S = 10, 60
 _MISFIT_SIGMAS, _MOST_CHECKED = 3, 500
 _LEFT_UNEXPLAINED, _FEW_ARRIVALS = 1 / 3, 12
 _LARGEST_PERCENT = 20
+_FEW_PICKS = 10
 
 
 def check_residuals(picks: Picks, residual_s: FloatArray) -> list[str]:
@@ -87,6 +88,34 @@ def _other_arrivals(earth: Earth, picks: Picks, residual_s: FloatArray) -> list[
     return [note] if better else []
 
 
+def _unseen(summary: dict[str, Any]) -> list[str]:
+    """Return notes on too few picks, and on the numbers that the picks hardly constrain."""
+    notes, used = [], summary["picks"]["used"]
+    if used < _FEW_PICKS:
+        notes.append(
+            f"Only {used} picks were used, which is too few to show whether their errors hold. Add "
+            'events, or "correlogram" to methods in [measure], which needs no arrays.'
+        )
+    budgets = summary["error_budget"]
+    for block, budget in zip(summary["blocks"], budgets, strict=False):
+        mean = f"The mean {block['wave']} speed of the {block['layer']}"
+        own = np.hypot(budget["noise_percent"], budget["prior_percent"])
+        if own > RESOLVED_BELOW * block["prior_by_degree_percent"][0]:
+            notes.append(f"{mean} is unresolved: it is mostly the prior's.")
+        elif budget["total_percent"] > 2 * own and not summary["picks"]["windows"]:
+            notes.append(
+                f"{mean} has an error of {own:.2g}% from the picks, and the rest from the layers "
+                'and crust that are not solved for. methods = ["correlogram"] tells them apart.'
+            )
+    for budget in budgets[len(summary["blocks"]) :]:
+        if budget["prior_percent"] > budget["noise_percent"]:
+            notes.append(
+                f"The {budget['of']} is unresolved: it is mostly the prior's, since the rays span "
+                "too few directions."
+            )
+    return notes
+
+
 def caveats(
     traced: TracedPicks, fit: dict[str, FloatArray], maps: Sequence[Map], summary: dict[str, Any]
 ) -> list[str]:
@@ -97,14 +126,7 @@ def caveats(
         for each in maps
         if not each.layers["coverage_s"].any()
     ]
-    notes += [
-        (
-            f"The mean {block['wave']} speed of the {block['layer']} is unresolved: it is mostly "
-            "the prior's."
-        )
-        for block in summary["blocks"]
-        if block["mean_std_percent"] > RESOLVED_BELOW * block["prior_by_degree_percent"][0]
-    ]
+    notes += _unseen(summary)
     notes += [
         f"{each.label} changes by over {_LARGEST_PERCENT}%, which kernels of the reference model "
         "cannot describe. Do not use it: check the picks and the priors."

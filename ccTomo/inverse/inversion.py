@@ -15,6 +15,7 @@ from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.appraisal import appraise
 from ccTomo.inverse.caveats import caveats, check_residuals
+from ccTomo.inverse.drift import Drift
 from ccTomo.inverse.error_budget import error_budget, leak_of
 from ccTomo.inverse.error_options import (
     Errors,
@@ -23,7 +24,7 @@ from ccTomo.inverse.error_options import (
     affordable_method,
     noise_for,
 )
-from ccTomo.inverse.iteration import Forward, iterate
+from ccTomo.inverse.iteration import Forward, iterate, most_iterations
 from ccTomo.inverse.outcome import maps_of, summary_of
 from ccTomo.inverse.priors import pattern_numbers, prior_operator
 from ccTomo.inverse.readings import readings_of
@@ -90,13 +91,17 @@ def invert(
     problem = Problem(
         kernel.operator, prior, noise, fit["residual_before_s"], pattern_numbers(parts)
     )
-    iterated = iterate(traced, parts, problem, solver, forward)
+    asked, allowed = forward.iterations > 1, most_iterations(forward, 2) > 1
+    drift = Drift(traced, blocks, corrections, start, tables=asked, iterated=allowed)
+    iterated = iterate(traced, parts, problem, solver, forward, drift)
     problem, solution = iterated.problem, iterated.solution
     notes += iterated.notes
     if unsolved:
         fit["unsolved_s"] = fitted_delays(alongside, problem, solution)
     after = solution.residual_s - fit.get("unsolved_s", 0)
-    fit |= {"residual_after_s": after, "weight": solution.pick_weights}
+    fit |= {"residual_after_s": after, "weight": solution.pick_weights * ~iterated.trust.skipped}
+    if drift.bent.any():
+        fit["bending_s"] = iterated.trust.bending_s
 
     readings = readings_of(parts, earth.icb_radius_km)
     method = (
@@ -113,6 +118,7 @@ def invert(
     appraisal = leak.added_to(appraisal, readings) if leak else appraisal
     maps = maps_of(kernel, parts, readings, solution.model, appraisal, start)
     summary = summary_of(traced, parts, readings, maps, fit, problem, solution, appraisal, start)
+    summary["picks"] |= iterated.trust.counts()
     summary["error_budget"] = error_budget(parts, readings, problem, solution, appraisal, leak)
     if errors.jackknife:
         notes += add_jackknife(traced.picks, problem, solution, solver, readings, maps, summary)

@@ -11,20 +11,21 @@ from ccTomo.base.arguments import check_fields
 from ccTomo.base.arrays import BoolArray, FloatArray, Operator, take
 from ccTomo.base.errors import InputError
 from ccTomo.constituents.picks import is_window, with_stack
-from ccTomo.earth.perturbed import scaled_shells
 from ccTomo.earth.radial import Earth
+from ccTomo.inverse.drift import Drift, Trust, solve_without_skips
 from ccTomo.inverse.model import reading
-from ccTomo.inverse.solver import Problem, Solution, Solver, solve
+from ccTomo.inverse.radial_mean import mean_model, profile_of, radial_part
+from ccTomo.inverse.solver import Problem, Solution, Solver
 from ccTomo.inverse.unknowns import Part
 from ccTomo.kernels.blocks import column_slices
-from ccTomo.kernels.harmonics import Harmonics
 from ccTomo.kernels.kernel import TracedPicks, integrate
-from ccTomo.kernels.voxels import Voxels, lateral_centres
 from ccTomo.rays.bundle import retrace
 from ccTomo.rays.eikonal import bending_delays, import_pykonal
 
 # Iteration ends when no unknown changes by more than this, in percent.
 SETTLED_PERCENT = 0.002
+# With phase screens it also ends when the rms change of the predictions is this share of an error.
+_SETTLED_ERRORS, _MOST_BENT_STEPS = 0.1, 10
 
 
 class _Unset(int):
@@ -39,8 +40,10 @@ class Forward:
     """How times depend on the model.
 
     `finite_frequency` spreads each ray over its Fresnel zones at its pick's period. With more
-    than one of `iterations`, rays are traced again in the model's radial average; `eikonal` adds
-    their bending in the 3-D inner core, on a grid of `eikonal_spacing_km`.
+    than one of `iterations`, rays are traced again in the model's radial average, and long-period
+    multiples drift through its lateral part. Unset, picks measured on waveforms are iterated until
+    they settle, and others take one step. For picks of shorter period, `eikonal` adds bending in
+    the 3-D inner core, on a grid of `eikonal_spacing_km`.
     """
 
     finite_frequency: bool = False
@@ -72,58 +75,71 @@ class Iterated:
     steps: list[dict[str, float]]
     notes: list[str]
     trouble: str
+    trust: Trust
 
 
 def iterate(
-    traced: TracedPicks, parts: Sequence[Part], linear: Problem, solver: Solver, forward: Forward
+    traced: TracedPicks,
+    parts: Sequence[Part],
+    linear: Problem,
+    solver: Solver,
+    forward: Forward,
+    drift: Drift,
 ) -> Iterated:
-    """Solve the linear problem, and then up to `forward.iterations` - 1 updated ones."""
-    problem, solution = linear, solve(linear, solver)
-    change, lost = 100 * float(np.abs(solution.model).max()), 0
-    bending: FloatArray = np.zeros(1)
-    steps = []
+    """Solve the linear problem, and then updated ones until the model settles."""
+    most = most_iterations(forward, _MOST_BENT_STEPS if drift.follows_model else 1)
+    model: FloatArray = np.zeros(linear.prior.shape[0])
+    eikonal_s: FloatArray = np.zeros(1)
+    straight, lost, steps = linear, 0, list[dict[str, float]]()
     while True:
+        problem, trust = drift.problem(straight, model)
+        problem, solution, trust = solve_without_skips(problem, solver, traced.picks, trust)
+        change = 100 * float(np.abs(solution.model - model).max())
+        scatter_s = problem.noise.sigma_s * solution.noise_scale
+        moved = problem.kernel @ (solution.model - model) / scatter_s
+        model = solution.model
         steps.append(
             {
-                "rms_s": _rms(solution.residual_s),
+                "rms_s": _rms(solution.residual_s[~trust.skipped]),
                 "largest_change_percent": change,
-                "rms_bending_s": _rms(bending),
+                "rms_bending_s": _rms(trust.bending_s + eikonal_s),
             }
         )
-        settled = change < SETTLED_PERCENT or not len(traced.rays)
-        if len(steps) == forward.iterations or settled or solution.trouble:
+        within_noise = drift.follows_model and len(steps) > 1 and _rms(moved) < _SETTLED_ERRORS
+        settled = change < SETTLED_PERCENT or within_noise or not len(traced.rays)
+        if len(steps) == most or settled or solution.trouble:
             break
-        kernel, offset, bending, lost = _linearised(traced, parts, solution.model, forward)
-        if (windows := is_window(traced.picks)).any():
-            # Windows were measured in the model that fits them, so their rows stay as they are.
-            kernel += aslinearoperator(sparse.diags_array(1.0 * windows)) @ linear.kernel
-        problem = replace(linear, kernel=kernel, data_s=linear.data_s - offset - bending)
-        previous, solution = solution.model, solve(problem, solver)
-        change = 100 * float(np.abs(solution.model - previous).max())
-    notes, trouble = [], solution.trouble
+        # Rays are traced again only on request, since it costs a new kernel.
+        if forward.iterations > 1:
+            eikonal = forward.eikonal and not drift.follows_model
+            kernel, offset, eikonal_s, lost = _linearised(traced, parts, model, forward, eikonal)
+            if (windows := is_window(traced.picks)).any():
+                # Windows were measured in the model that fits them, so their rows stay.
+                kernel += aslinearoperator(sparse.diags_array(1.0 * windows)) @ linear.kernel
+            straight = replace(linear, kernel=kernel, data_s=linear.data_s - offset - eikonal_s)
+    notes, trouble = trust.notes(), solution.trouble
     if lost:
         notes.append(f"{lost} rays do not exist in the updated model, and keep their first paths.")
-    if len(steps) > 1 and change > max(
-        10 * SETTLED_PERCENT, steps[0]["largest_change_percent"] / 10
-    ):
+    still_large = change > max(10 * SETTLED_PERCENT, steps[0]["largest_change_percent"] / 10)
+    if len(steps) > 1 and still_large and not settled:
         trouble = trouble or (
             "The iterations did not converge: the last still changed the model by "
             f"{change:.2g}%. Raise iterations in [forward]."
         )
-    return Iterated(problem, solution, steps, notes, trouble)
+    return Iterated(problem, solution, steps, notes, trouble, trust)
 
 
 def _linearised(
-    traced: TracedPicks, parts: Sequence[Part], model: FloatArray, forward: Forward
+    traced: TracedPicks, parts: Sequence[Part], model: FloatArray, forward: Forward, eikonal: bool
 ) -> tuple[Operator, FloatArray, FloatArray, int]:
     """Return G, offset and bending, such that delay = offset + bending + G m near `model`."""
     blocks = tuple(part.block for part in parts)
-    radial = _radial_part(parts, model)
+    radial = radial_part(parts, model)
     earth, scale = mean_model(traced.earth, parts, model), np.ones(len(model))
     # The new kernel counts changes from the new slowness, and the model from the reference's.
     for block, columns in zip(blocks, column_slices(blocks), strict=True):
         scale[columns] = np.repeat(
-            1 / (1 + _profile(parts, radial, block.wave, block.basis.radii_km)),
+            1 / (1 + profile_of(parts, radial, block.wave, block.basis.radii_km)),
             block.basis.lateral_size,
         )
 
@@ -144,7 +160,7 @@ def _linearised(
     if not found.all():
         kernel = kernel + kernel_of(traced.earth, ~found)
     bending = np.zeros(len(rays))
-    if forward.eikonal and earth.icb_radius_km:
+    if eikonal and earth.icb_radius_km:
         lateral = (
             (model - radial)
             * scale
@@ -158,41 +174,6 @@ def _linearised(
             earth, take(rays, found), slowness_at, forward.eikonal_spacing_km
         )
     return kernel, offset, traced.weights @ bending, int((~found).sum())
-
-
-def mean_model(earth: Earth, parts: Sequence[Part], model: FloatArray) -> Earth:
-    """Return the radial model changed by each isotropic shell's mean."""
-    radial = _radial_part(parts, model)
-    for wave in sorted({part.block.wave for part in parts}):
-        own = [part.block.basis.radii_km for part in parts if part.block.wave == wave]
-        edges = np.unique(np.concatenate(own))
-        change = _profile(parts, radial, wave, edges)
-        if change.min() <= -0.5:
-            raise InputError("the model is too far from the reference. Lower prior_std_percent.")
-        earth = scaled_shells(earth, wave, edges, 1 / (1 + change))
-    return earth
-
-
-def _radial_part(parts: Sequence[Part], model: FloatArray) -> FloatArray:
-    """Return the model with each isotropic shell replaced by its mean, and no anisotropy."""
-    radial = np.zeros(len(model))
-    for part, columns in zip(parts, column_slices([part.block for part in parts]), strict=True):
-        basis = part.block.basis
-        shells, out = (
-            values[columns].reshape(-1, basis.lateral_size) for values in (model, radial)
-        )
-        if isinstance(basis, Harmonics) and not part.block.cos_power:
-            out[:, 0] = shells[:, 0]
-        elif isinstance(basis, Voxels) and not part.block.cos_power:
-            out[:] = (shells @ lateral_centres(basis)[1])[:, None]
-    return radial
-
-
-def _profile(
-    parts: Sequence[Part], radial: FloatArray, wave: str, edges_km: FloatArray
-) -> FloatArray:
-    middles = (edges_km[1:] + edges_km[:-1]) / 2
-    return np.asarray(reading(parts, wave, (0 * middles, 0 * middles, middles)) @ radial)
 
 
 def _rms(values: FloatArray) -> float:

@@ -79,11 +79,11 @@ def summary_of(
 ) -> dict[str, Any]:
     """Return the content of summary.json, but for the notes."""
     picks, model = traced.picks, solution.model
-    misfit = {}
+    misfit, counted = {}, fit["weight"] > 0
     for when in ("before", "after"):
-        residual = fit[f"residual_{when}_s"]
+        residual = fit[f"residual_{when}_s"][counted]
         misfit[f"rms_{when}_s"] = float(np.sqrt(np.mean(residual**2)))
-        misfit[f"chi2_per_pick_{when}"] = float(np.mean((residual / picks.sigma_s) ** 2))
+        misfit[f"chi2_per_pick_{when}"] = float(np.mean((residual / picks.sigma_s[counted]) ** 2))
     curve = l_curve(problem, solution, appraisal.spectrum)
     return {
         "earth": traced.earth.name,
@@ -101,7 +101,8 @@ def summary_of(
         "mean_corrections_s": {
             name[:-2]: float(column.mean())
             for name, column in fit.items()
-            if name.endswith("_s") and not name.startswith(("predicted", "residual", "unsolved"))
+            if name.endswith("_s")
+            and not name.startswith(("predicted", "residual", "unsolved", "bending"))
         },
         "solver": {
             "weight": solution.weight,

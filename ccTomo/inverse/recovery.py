@@ -10,11 +10,18 @@ from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import FloatArray, require
 from ccTomo.base.errors import InputError
 from ccTomo.constituents.features import parse_feature
-from ccTomo.constituents.picks import Picks, periods_of, windows_of
+from ccTomo.constituents.picks import (
+    Picks,
+    is_measured_constituent,
+    periods_of,
+    windows_of,
+    with_extra,
+)
 from ccTomo.earth import sphere
 from ccTomo.earth.fields import Field, total_percent
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events, Stations
+from ccTomo.inverse.drift import STRAIGHT
 from ccTomo.inverse.model import cell_volumes, points_in_cells
 from ccTomo.inverse.result import Map
 from ccTomo.kernels.kernel import trace_picks
@@ -48,7 +55,9 @@ def synthetic_picks(
     if windows := windows_of(traced.picks):
         time += window_delays(windows, target)
     time += sum(columns.values()) + np.random.default_rng(seed).normal(0, noise)
-    return traced.picks.with_times(time, np.where(noise > 0, noise, traced.picks.sigma_s))
+    picks = traced.picks.with_times(time, np.where(noise > 0, noise, traced.picks.sigma_s))
+    # Picks from waveforms would otherwise be inverted with a drift that these times lack.
+    return with_extra(picks, **{STRAIGHT: True}) if is_measured_constituent(picks).any() else picks
 
 
 def random_sites(events: int, stations: int, seed: int) -> tuple[Events, Stations]:

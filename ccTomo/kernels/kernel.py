@@ -1,33 +1,27 @@
 """The kernel G = A R: R has a row per distinct ray, and A combines rays into picks."""
 
-import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import (
     BoolArray,
     FloatArray,
     Operator,
     SparseMatrix,
-    as_floats,
     chunks,
     require,
-    same_length,
     take,
 )
-from ccTomo.base.errors import InputError, first_few
+from ccTomo.base.errors import first_few
 from ccTomo.base.limits import check_memory
 from ccTomo.base.parallel import spread
 from ccTomo.constituents.picks import Picks, is_window, phase_label, stack_of, windows_of
 from ccTomo.earth.radial import Earth
-from ccTomo.kernels.blocks import Basis, Block, column_slices
+from ccTomo.kernels.blocks import Block, column_slices
 from ccTomo.kernels.products import multiply, stack_rows
 from ccTomo.kernels.rows import row_builder
 from ccTomo.kernels.window_kernels import window_rows
@@ -101,6 +95,14 @@ class Kernel:
 
         return LinearOperator(self.shape, forward, adjoint, forward, float, adjoint)
 
+    def _plus(self, weights: FloatArray, rows: FloatArray) -> "Kernel":
+        """Return the kernel with `weights @ rows` added, as further columns of A and rows of R."""
+        parts = zip(self._ray_rows, column_slices(self.blocks), strict=True)
+        stacked = [sparse.vstack([own, sparse.csr_array(rows[:, at])], "csr") for own, at in parts]
+        kernel = Kernel(self._traced, self.blocks, list(map(sparse.csr_array, stacked)))
+        kernel._weights = sparse.hstack([self._weights, sparse.csr_array(weights)], "csr")
+        return kernel
+
     def factors(self) -> tuple[SparseMatrix, SparseMatrix]:
         """Return the sparse matrices A (picks by rays) and R (rays by unknowns)."""
         rows = sparse.hstack(self._ray_rows, format="csr")
@@ -114,44 +116,6 @@ class Kernel:
         product = weights @ rows
         product.sort_indices()
         return product
-
-
-@typed
-def build_kernel(
-    earth: Earth,
-    picks: Picks,
-    grid: Basis | Sequence[Block],
-    wave: str = "P",
-    *,
-    period_s: ArrayLike | None = None,
-    unit: str = "s",
-) -> Kernel:
-    """Return the kernel of `picks` on a basis for one `wave`, or on several blocks at once.
-
-    With `period_s`, one value or one a pick, the kernel is finite-frequency, not ray-theoretical.
-    With `unit="km"` the entries are path lengths, for absolute slowness changes in s/km. Picks
-    with no ray in the model are left out with a warning; see `Kernel.kept`.
-    """
-    if unit not in ("s", "km"):
-        raise InputError(f"unit is '{unit}'. Use 's' for times or 'km' for path lengths.")
-    blocks = tuple(grid) if isinstance(grid, Sequence) else (Block(grid, wave),)
-    if isinstance(grid, Sequence) and wave != "P":
-        raise InputError("wave goes with one basis. In a list, give each Block its own wave.")
-    if not blocks:
-        raise InputError("grid is an empty list. Give one Block or more.")
-    if (top := max(block.basis.radii_km[-1] for block in blocks)) > 2 * earth.radius_km:
-        raise InputError(f"the grid's radii reach {top:g}, which looks like metres. Give km.")
-    traced = trace_picks(earth, picks)
-    if not traced.kept.all():
-        warnings.warn(describe_missing(picks, traced), stacklevel=3)
-    if traced.misdirected:
-        warnings.warn(describe_misdirected(traced), stacklevel=3)
-    if period_s is None:
-        return integrate(traced, blocks, unit)
-    periods = same_length({"period_s": as_floats(period_s, "period_s"), "picks": traced.kept})[
-        "period_s"
-    ]
-    return integrate(traced, blocks, unit, periods[traced.kept])
 
 
 def trace_picks(earth: Earth, picks: Picks) -> TracedPicks:

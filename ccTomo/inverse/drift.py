@@ -1,0 +1,151 @@
+"""G(m) through the whole multiple, and the picks that are not to be trusted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
+
+from ccTomo.base.arrays import BoolArray, FloatArray
+from ccTomo.constituents.picks import Picks, is_measured_constituent
+from ccTomo.earth.fields import Field
+from ccTomo.earth.radial import Earth
+from ccTomo.inverse.noise import Noise
+from ccTomo.inverse.result import Result
+from ccTomo.inverse.solver import Problem, Solution, Solver, solve
+from ccTomo.kernels.bending import Bender
+from ccTomo.kernels.blocks import Block
+from ccTomo.kernels.kernel import TracedPicks
+from ccTomo.kernels.screens import known_screens, screen_kernel
+from ccTomo.rays.corrections import Corrections
+from ccTomo.rays.phase_screen import STEEP_LEGS
+
+# The column that marks synthetic times, made along straight rays.
+STRAIGHT = "straight_rays"
+# More picks of a table than this would take many minutes a step.
+_MOST_TABLE_PICKS = 10_000
+# In periods: the error that a pick near a focus gains, and the residual of a skipped cycle.
+_FOCUS_ERROR, _SKIPPED = 0.5, 0.4
+_IGNORED = 1e3
+# What a pick's mixture control sees is part chance, and part waves that have wandered off and lack
+# its lateral delay. Any share of the second is taken to be as likely: this is its mean and spread.
+_WANDERED, _WANDERED_STD = 0.5, 0.29
+
+
+@dataclass(frozen=True)
+class Trust:
+    """Each pick's delay by drift and focusing, and whether it is near a focus or a cycle off."""
+
+    bending_s: FloatArray
+    near_focus: BoolArray
+    skipped: BoolArray
+    unbent: int = 0
+
+    def counts(self) -> dict[str, int]:
+        """Return the counts for the summary."""
+        return {"near_focus": int(self.near_focus.sum()), "cycle_skips": int(self.skipped.sum())}
+
+    def notes(self) -> list[str]:
+        """Return what the user is told of them."""
+        counts = self.counts()
+        notes = {
+            "{} picks lie near a focus of their waves, and have wider errors.": counts[
+                "near_focus"
+            ],
+            "{} picks seem to have skipped a cycle, and have a weight of 0.": counts["cycle_skips"],
+            "{} picks are too many to follow their drift: their rays stay straight.": self.unbent,
+        }
+        return [note.format(count) for note, count in notes.items() if count]
+
+
+class Drift:
+    """Adds the phase screens' delays and slopes to a problem that has straight rays.
+
+    Picks measured on waveforms always get them, and those of a table if `tables`. The screens hold
+    what is known, and with `iterated` the model too.
+    """
+
+    def __init__(
+        self,
+        traced: TracedPicks,
+        blocks: Sequence[Block],
+        corrections: Corrections,
+        start: Sequence[Field],
+        tables: bool,
+        iterated: bool,
+    ) -> None:
+        picks = traced.picks
+        lateral = any(block.basis.lateral_size > 1 or block.cos_power for block in blocks)
+        real = picks.extra.get(STRAIGHT, np.zeros(len(picks))) != 1
+        measured = is_measured_constituent(picks)
+        self._bender = Bender(traced, real & (measured | tables))
+        self._unbent = int(np.sum(self._bender.bent & ~measured))
+        if self._unbent > _MOST_TABLE_PICKS:
+            self._bender = Bender(traced, real & measured)
+        else:
+            self._unbent = 0
+        self._period_s, self.bent = np.nan_to_num(picks.period_s), self._bender.bent
+        control = picks.extra.get("family_control", np.inf)
+        self._mixture = np.where(measured, 1 / np.maximum(control, 1), 0) if measured.any() else 0.0
+        self.follows_model = bool(lateral and iterated and self.bent.any())
+        self._known = known_screens(traced.earth, self._bender.legs, corrections, start)
+        if not self.follows_model and not self._known.any():
+            self.bent = np.zeros(len(picks), dtype=bool)
+        elif self.follows_model:
+            self._per_unknown = screen_kernel(traced.earth, self._bender.legs, blocks)
+
+    def problem(self, straight: Problem, model: FloatArray) -> tuple[Problem, Trust]:
+        """Return the problem that is linear about a model."""
+        none = np.zeros(len(self.bent), dtype=bool)
+        if not self.bent.any():
+            return straight, Trust(np.zeros(len(none)), none, none, self._unbent)
+        screens = self._known + (self._per_unknown @ model if self.follows_model else 0)
+        bending = self._bender.bend(screens, self.follows_model, _but_lateral(screens, self._known))
+        kernel, offset_s = straight.kernel, bending.delay_s
+        if self.follows_model:
+            slopes, rows = bending.slopes(self._per_unknown)
+            added = aslinearoperator(slopes) @ aslinearoperator(rows)
+            kernel, offset_s = kernel + added, offset_s - added @ model
+        doubt_s = np.hypot(bending.error_s, _FOCUS_ERROR * self._period_s * bending.near_focus)
+        noise = replace(straight.noise, sigma_s=np.hypot(straight.noise.sigma_s, doubt_s))
+        if self.follows_model:
+            lateral_s = self._mixture * (bending.straight_s @ [1, -1])
+            offset_s = offset_s - _WANDERED * lateral_s
+            noise = Noise(noise.sigma_s, sparse.csr_array(_WANDERED_STD * lateral_s[:, None]))
+            noise = noise.plus(straight.noise.terms)
+        bent = replace(straight, kernel=kernel, noise=noise, data_s=straight.data_s - offset_s)
+        return bent, Trust(bending.delay_s, bending.near_focus, none, self._unbent)
+
+
+def model_screens(earth: Earth, result: Result, corrections: Corrections) -> FloatArray:
+    """Return the screens of a result, with all that was known before it."""
+    blocks = [part.block for part in result._parts]
+    known = known_screens(earth, STEEP_LEGS, corrections, result._start)
+    return np.asarray(known + screen_kernel(earth, STEEP_LEGS, blocks) @ result.slowness)
+
+
+def _but_lateral(screens: FloatArray, known: FloatArray) -> FloatArray:
+    """Return the screens without the model's lateral part."""
+    rest = known.copy()
+    rest[..., 0] = screens[..., 0]
+    return rest
+
+
+def solve_without_skips(
+    problem: Problem, solver: Solver, picks: Picks, trust: Trust
+) -> tuple[Problem, Solution, Trust]:
+    """Solve, and solve again without any measured picks that lie nearer to another cycle."""
+    solution = solve(problem, solver)
+    count, measured = len(picks), is_measured_constituent(picks)
+    if not measured.any():
+        return problem, solution, trust
+    white = problem.noise.whitening(solution.pick_weights) @ solution.residual_s
+    own_s = white[:count] * problem.noise.sigma_s / np.sqrt(solution.pick_weights)
+    skipped = measured & (np.abs(own_s) > _SKIPPED * np.nan_to_num(picks.period_s, nan=np.inf))
+    # If so many are off, it is the model that is wrong.
+    if not 0 < skipped.sum() < measured.sum() / 4:
+        return problem, solution, trust
+    sigma_s = problem.noise.sigma_s * np.where(skipped, _IGNORED, 1)
+    problem = replace(problem, noise=replace(problem.noise, sigma_s=sigma_s))
+    return problem, solve(problem, solver), replace(trust, skipped=skipped)
