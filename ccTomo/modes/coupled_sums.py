@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccTomo.base.arrays import ComplexArray, FloatArray, IntArray
+from ccTomo.base.arrays import ComplexArray, FloatArray, IntArray, chunks
 from ccTomo.base.compiled import compiled
 from ccTomo.earth import sphere
 from ccTomo.earth.harmonics import harmonics_at
@@ -54,12 +54,11 @@ class CoupledSum:
     def __init__(self, modes: Modes, coupling: Coupling, stations: FloatArray) -> None:
         self._modes, self._coupling = modes, coupling
         self._degrees = range(coupling.top_degree + 1)
-        self._at_stations = np.vstack(
-            [
-                harmonics_at(coupling.top_degree, self._on_sphere(some)).astype(np.float32)
-                for some in np.array_split(stations, len(stations) // 100 + 1)
-            ]
-        )
+        self._at_stations = np.empty((len(stations), len(self._degrees) ** 2), dtype=np.float32)
+        for rows in chunks(len(stations), 64):
+            self._at_stations[rows] = harmonics_at(
+                self._degrees[-1], self._on_sphere(stations[rows])
+            )
         lives = lifetimes_s(modes)[: len(self._degrees)]
         # Within a degree the longest-lived modes lie first, so those still alive lie together.
         self._order = [np.argsort(-life, kind="stable") for life in lives]

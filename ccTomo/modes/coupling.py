@@ -10,7 +10,7 @@ flow across each boundary is kept, which changes the energies and leaves no boun
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -60,13 +60,15 @@ class Coupler:
         self._axis = np.column_stack([self._cos, -self._sin, 0 * self._cos])
         low, high = modes._request.band_hz
         self._moduli = self._mesh.material.moduli_at(2 * math.pi * math.sqrt(low * high))
-        self._radial = lru_cache(2 * MAX_ZONAL_DEGREE)(self._radial_parts)
-        self._angular = lru_cache(2 * MAX_ZONAL_DEGREE)(self._angular_parts)
+        self._kept: dict[int, tuple[Angular, ComplexArray]] = {}
 
     def between(self, degree: int, other: int, structure_degree: int) -> ComplexArray:
         """Return `[mode, mode of other]` in rad/s, for a mean product of harmonics of 1."""
-        one, two = self._angular(degree), self._angular(other)
-        left, right = self._radial(degree), self._radial(other)
+        # Degrees are asked for in rising order, so lower ones are let go.
+        self._kept = {n: parts for n, parts in self._kept.items() if n >= degree}
+        for n in {degree, other} - self._kept.keys():
+            self._kept[n] = self._angular_parts(n), self._radial_parts(n)
+        (one, left), (two, right) = self._kept[degree], self._kept[other]
         omega, other_omega = (self._modes._by_degree[n].damped_omega for n in (degree, other))
 
         def integral(terms: list[Term]) -> ComplexArray:

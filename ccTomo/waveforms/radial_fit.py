@@ -77,9 +77,11 @@ def fit_windows(
         settled = bool(np.all(moved_s < _SETTLED * np.sqrt(np.diag(measured.covariance)) + 0.3))
         if settled or len(changes) == most_passes:
             break
-        model = model + step
+        # One model's modes and spectra are large, so they go before the next are made.
+        period, model = trial.period_s, model + step
+        del trial, modes
         # Features that were out of step with the synthetic may have hidden others.
-        close = len(changes) > 1 and changes[-1] < _SAME_WINDOWS * trial.period_s
+        close = len(changes) > 1 and changes[-1] < _SAME_WINDOWS * period
         windows = measured.windows if close else None
     if physics.rotation_period_h:
         measured = trial.measure(layers, prior, model, physics.rotation_period_h)
