@@ -11,7 +11,7 @@ from ccTomo.waveforms.feature_delays import Match
 from ccTomo.waveforms.picking import KEPT, REASONS, Rules
 
 _COLOURS = dict(
-    zip((*REASONS, KEPT), ("k", GREY, "#762a83", RED, ORANGE, GREEN, BLUE), strict=True)
+    zip((*REASONS, KEPT), ("#8c510a", "k", GREY, "#762a83", RED, ORANGE, GREEN, BLUE), strict=True)
 )
 _MOST_FAMILIES = 30
 

@@ -18,6 +18,19 @@ from ccTomo.waveforms.peaks import at_lags, delay_period, taper
 
 
 @dataclass(frozen=True)
+class Pairs:
+    """Beams `one` and `two`, whose windows are both moved by `drift` samples.
+
+    `turn[pair, frequency]` multiplies their cross-spectrum, to take out what is expected of it.
+    """
+
+    one: IntArray
+    two: IntArray
+    drift: IntArray
+    turn: ComplexArray
+
+
+@dataclass(frozen=True)
 class Windows:
     """Cuts windows from beams and correlates them; lengths are in samples."""
 
@@ -42,17 +55,19 @@ class Windows:
             & self.beams.filled[beam, middle + self.half]
         )
 
-    def cross_spectra(
-        self, one: IntArray, two: IntArray, shift1: IntArray, shift2: IntArray
-    ) -> ComplexArray:
+    def cross_spectra(self, pairs: Pairs, shift1: int = 0, shift2: int = 0) -> ComplexArray:
         """Return the spectra of window 2 sliding along beam 1, which leaves no pull to zero lag."""
         wide = self.half + 2 * self.reach
-        first = self.cut(one, shift1, wide) * taper(2 * wide + 1, self.reach / (2 * wide))
+        first = self.cut(pairs.one, pairs.drift + shift1, wide) * taper(
+            2 * wide + 1, self.reach / (2 * wide)
+        )
         window = taper(2 * self.half + 1)
         second = np.pad(
-            self.cut(two, shift2, self.half) * window / window.sum(), ((0, 0), (2 * self.reach, 0))
+            self.cut(pairs.two, pairs.drift + shift2, self.half) * window / window.sum(),
+            ((0, 0), (2 * self.reach, 0)),
         )
-        return np.asarray(fft.rfft(first, self.length) * fft.rfft(second, self.length).conj())
+        cross = fft.rfft(first, self.length) * fft.rfft(second, self.length).conj()
+        return np.asarray(cross * pairs.turn)
 
     def power(self, beam: IntArray, shift: IntArray) -> FloatArray:
         return np.asarray(
@@ -62,22 +77,20 @@ class Windows:
 
 def measure(
     windows: Windows,
-    one: IntArray,
-    two: IntArray,
-    drift: IntArray,
+    pairs: Pairs,
     shifts: IntArray,
     search: FloatArray,
     step_s: float,
 ) -> tuple[dict[str, AnyArray], ComplexArray]:
     """Return the columns of some candidates, and their summed spectra by window and shift."""
-    true = windows.cross_spectra(one, two, drift, drift)
+    one, two, drift = pairs.one, pairs.two, pairs.drift
+    true = windows.cross_spectra(pairs)
     lag, peak, interior = highest_peak(at_lags(true, windows.length, search), search)
     usable = np.array(
         [windows.has_data(one, drift + s) & windows.has_data(two, drift + s) for s in shifts]
     )
     controls = [
-        np.array([windows.cross_spectra(one, two, drift + s, drift + s * both) for s in shifts])
-        * usable[..., None]
+        np.array([windows.cross_spectra(pairs, s, s * both) for s in shifts]) * usable[..., None]
         for both in (0, 1)
     ]
     apart, together = (at_lags(spectra, windows.length, search) for spectra in controls)

@@ -4,28 +4,45 @@ The sum over all pairs of stations factorises into the product of two beams, so 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 
 from ccTomo.base.arrays import (
     AnyArray,
+    ComplexArray,
     FloatArray,
     IntArray,
+    TextArray,
     chunks,
     groups,
     highest_peak,
     robust_std,
+    take,
 )
 from ccTomo.constituents.decomposer import feature_families
 from ccTomo.constituents.families import Budget, Family
-from ccTomo.constituents.picks import Picks, Stack, no_picks, picks_between, with_stack
+from ccTomo.constituents.features import parse_feature
+from ccTomo.constituents.picks import (
+    Picks,
+    Stack,
+    columns_of,
+    no_picks,
+    picks_between,
+    stack_of,
+    with_stack,
+)
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events
+from ccTomo.kernels.bending import Bender
+from ccTomo.kernels.kernel import trace_picks
+from ccTomo.kernels.screens import known_screens
 from ccTomo.rays.corrections import Corrections
+from ccTomo.rays.phases import parse_phase
 from ccTomo.waveforms.arrays import array_centres, group_into_arrays
-from ccTomo.waveforms.beam_correlation import Windows, measure
+from ccTomo.waveforms.beam_correlation import Pairs, Windows, measure
 from ccTomo.waveforms.beams import Beams, form_beams
 from ccTomo.waveforms.conditioning import Records
 from ccTomo.waveforms.peaks import at_lags
@@ -35,9 +52,17 @@ from ccTomo.waveforms.resampling import central_period
 _HALF_WINDOW, _WIDE_SEARCH, _SEARCH, _MOST_DRIFT = 3.65, 1.5, 0.45, 4.0
 _CONTROL_SHIFTS = np.outer([-1, 1], [8, 11, 14, 17, 20, 23, 26, 29]).ravel()
 _LEAST_CONTROLS = 4
+# In a synthetic, a peak further than this from its ray's time belongs to something else.
+_TIMELY = 0.2
+# Later multiples are past their first focus, and are mixtures besides.
+_MOST_BENT_LEGS = 14
+# A peak weighs frequencies by their square, so it times a period this much shorter.
+_TIMED_SHARE = 0.8
 _BUDGET = Budget(legs=("I", "K", "c", "ScS"), max_mixed_legs=0, min_amplitude=0.01)
 KEPT = "kept"
+IMPURE = "impure in synthetic"
 REASONS = (
+    IMPURE,
     "no controls",
     "weak family",
     "edge of search",
@@ -73,6 +98,27 @@ class Picking:
     stacks: FloatArray
 
 
+@dataclass(frozen=True)
+class Expected:
+    """What is known before picking, beyond the rays of the radial model and their corrections.
+
+    `screens` are those of a lateral model. `synthetic` holds conditioned records of the radial
+    model, against which any feature but the multiples of PKIKP is measured.
+    """
+
+    screens: FloatArray | None = None
+    synthetic: Records | None = None
+
+
+_NOTHING = Expected()
+
+
+def needs_synthetic(feature: str) -> bool:
+    """Whether rays alone miss a feature's phase shift and neighbours, as for all but In*."""
+    parsed = parse_feature(feature)
+    return parsed.second is not None or set(parsed.first.legs) != {"PKIKP"}
+
+
 def pick_constituents(
     earth: Earth,
     event: Events,
@@ -80,14 +126,11 @@ def pick_constituents(
     features: Sequence[str],
     rules: Rules,
     corrections: Corrections,
+    expected: Expected = _NOTHING,
 ) -> Picking:
     """Measure the constituents of some features between any two arrays that match in slowness."""
     step, period = records.base.step_s, central_period(records.base.period_s)
-    per_period = period / step
-    lags = (
-        np.arange(-round(_WIDE_SEARCH * per_period) * 8, round(_WIDE_SEARCH * per_period) * 8 + 1)
-        / 8
-    )
+    search = _Search(period / step, step)
     named = {
         f: name
         for name in features
@@ -97,75 +140,144 @@ def pick_constituents(
     array = group_into_arrays(
         records.stations.vectors, rules.array_radius_deg, rules.min_array_stations
     )
-    nothing = Picking(no_picks(), [], lags * step, np.empty((0, 3, len(lags))))
+    nothing = Picking(no_picks(), [], search.lags * step, np.empty((0, 3, len(search.lags))))
     if not families or array.max() < 0:
         return nothing
 
-    phases = list(
-        dict.fromkeys(side for family in families for side in (family.first, family.second))
-    )
-    half, reach = round(_HALF_WINDOW * per_period), round((_WIDE_SEARCH + _SEARCH) * per_period) + 1
-    shifts = np.round(_CONTROL_SHIFTS * per_period).astype(int)
-    span = int(shifts.max()) + half + 2 * reach + round(_MOST_DRIFT * per_period) + 1
-    beams = form_beams(
-        earth, event, records, array, phases, corrections, (half, span), rules.min_array_stations
-    )
-    family, one, two, mismatch = _candidates(
-        beams, [(phases.index(f.first), phases.index(f.second)) for f in families], rules
-    )
+    phases = list(dict.fromkeys(side for each in families for side in (each.first, each.second)))
+
+    def windows_of(own: Records, aligned: Corrections) -> Windows:
+        spans, least = (search.half, search.span), rules.min_array_stations
+        beams = form_beams(earth, event, own, array, phases, aligned, spans, least)
+        return Windows(beams, search.half, search.reach)
+
+    windows = windows_of(records, corrections)
+    beams = windows.beams
+    if not beams.rows:
+        return nothing
+    sides = [(phases.index(each.first), phases.index(each.second)) for each in families]
+    family, one, two, mismatch = _candidates(beams, sides, rules)
     if not len(family):
         return nothing
-
-    windows = Windows(beams, half, reach)
     feature = np.array([named[each] for each in families], dtype="T")[family]
-    arrival = beams.mean(beams.members.time_s)
-    centre = _common_delays(windows, one, two, feature, lags)
-    # A delay that the lag's legs cause builds up in the shared legs too, so the windows follow it.
-    lag_s = arrival[one] - arrival[two]
-    built_up = centre * arrival[two] / np.where(np.abs(lag_s) > period, lag_s, np.inf)
-    drift = np.round(built_up.clip(-_MOST_DRIFT * per_period, _MOST_DRIFT * per_period)).astype(int)
+    geometry = _geometry(event, records, array, beams, [families[at] for at in family], (one, two))
 
-    search = np.linspace(-_SEARCH, _SEARCH, 49) * per_period
-    parts = []
-    stacks = np.zeros((len(families), 3, len(lags)))
+    late_s, drift_s = _foretold(earth, geometry, corrections, expected.screens)
+    turn = np.exp(2j * np.pi * np.outer(late_s / step, fft.rfftfreq(windows.length)))
+    pairs = Pairs(one, two, np.round(drift_s / step).astype(int), turn)
+    purity = np.full(len(family), np.nan)
+    checked = np.flatnonzero(np.isin(feature, [name for name in features if needs_synthetic(name)]))
+    if expected.synthetic is not None and len(checked):
+        # The synthetic has dispersion and the model's own crust, and nothing else to correct.
+        modelled = windows_of(expected.synthetic, Corrections(False, True, True, False))
+        phase, purity[checked] = _in_synthetic(
+            modelled, one[checked], two[checked], family[checked], search, rules
+        )
+        pairs.turn[checked] *= phase
+
+    found, stacks = _measure_all(windows, pairs, family, feature, search)
+    found["delay_s"] += late_s
+    found |= {"mismatch_s_deg": mismatch, "arrival2_s": beams.mean(beams.members.time_s)[two]}
+    found |= {"feature": feature, "purity": purity}
+    found["status"] = _status(found, rules)
+    found["purity"] = np.where(np.isnan(purity), _purity(found["family_control"]), purity)
+    picks = _timed(geometry, found, _errors(found, late_s, period), records)
+    names = [families[at].name for at in np.unique(family)]
+    return Picking(picks, names, search.lags * step, stacks)
+
+
+class _Search:
+    """The lengths of windows and searches, in samples."""
+
+    def __init__(self, per_period: float, step_s: float) -> None:
+        self.per_period, self.step_s = per_period, step_s
+        widest = 8 * round(_WIDE_SEARCH * per_period)
+        self.lags = np.arange(-widest, widest + 1) / 8
+        self.near = np.linspace(-_SEARCH, _SEARCH, 49) * per_period
+        self.half = round(_HALF_WINDOW * per_period)
+        self.reach = round((_WIDE_SEARCH + _SEARCH) * per_period) + 1
+        self.shifts = np.round(_CONTROL_SHIFTS * per_period).astype(int)
+        self.most_drift = round(_MOST_DRIFT * per_period)
+        self.span = int(self.shifts.max()) + self.half + 2 * self.reach + self.most_drift + 1
+
+
+def _foretold(
+    earth: Earth, geometry: Picks, corrections: Corrections, screens: FloatArray | None
+) -> tuple[FloatArray, FloatArray]:
+    """Return how late a lateral model makes each lag, and each second arrival, in s."""
+    late_s, drift_s = np.zeros((2, len(geometry)))
+    if screens is not None:
+        traced = trace_picks(earth, geometry)
+        legs = np.array([len(parse_phase(name).legs) for name in traced.picks.phase1.tolist()])
+        bender = Bender(traced, legs <= _MOST_BENT_LEGS)
+        aligned = known_screens(earth, bender.legs, corrections, ())
+        bending = bender.bend(screens, False, aligned)
+        late_s[traced.kept] = bending.straight_s @ [1, -1] + bending.delay_s * ~bending.near_focus
+        drift_s[traced.kept] = bending.straight_s[:, 1]
+    return late_s, drift_s
+
+
+def _in_synthetic(
+    windows: Windows, one: IntArray, two: IntArray, family: IntArray, search: _Search, rules: Rules
+) -> tuple[ComplexArray, FloatArray]:
+    """Return the factor that takes out each candidate's phase in a synthetic, and its purity there.
+
+    A candidate that would not be kept in the synthetic, near its ray's time, has a purity of 0.
+    """
+    still = Pairs(one, two, np.zeros(len(one), dtype=int), np.ones((len(one), 1), dtype=complex))
+    spectra = windows.cross_spectra(still)
+    for rows in groups(family):
+        still.turn[rows] = np.exp(-1j * np.angle(spectra[rows].sum()))
+    found = _measure_about(windows, still, family, np.zeros(len(one)), search)[0]
+    found["purity"] = np.full(len(one), np.nan)
+    timely = np.abs(found["delay_s"]) < _TIMELY * search.per_period * search.step_s
+    control = np.minimum(found["family_control"], found["mixture_control"])
+    kept = timely & (_status(found, rules) == KEPT)
+    size = np.abs(spectra)
+    phase = spectra.conj() / np.maximum(size, 0.2 * size.max(axis=1, keepdims=True)).clip(1e-30)
+    return phase * kept[:, None], _purity(control) * kept
+
+
+def _purity(mixture_control: FloatArray) -> FloatArray:
+    """Return the share of a peak that other pairs of phases with the same lag do not explain."""
+    return np.asarray(1 - 1 / np.maximum(mixture_control, 1))
+
+
+def _measure_all(
+    windows: Windows, pairs: Pairs, family: IntArray, feature: TextArray, search: _Search
+) -> tuple[dict[str, AnyArray], FloatArray]:
+    """Measure each candidate about the delay of its whole feature."""
+    pairs = replace(pairs, drift=pairs.drift.clip(-search.most_drift, search.most_drift))
+    centre = _common_delays(windows, pairs, feature, search.lags)
+    arrival = windows.beams.mean(windows.beams.members.time_s)
+    # A delay that the lag's legs cause builds up in the shared legs too, so the windows follow it.
+    lag_s, period_s = arrival[pairs.one] - arrival[pairs.two], search.per_period * search.step_s
+    built_up = centre * arrival[pairs.two] / np.where(np.abs(lag_s) > period_s, lag_s, np.inf)
+    drift = np.round(pairs.drift + built_up).clip(-search.most_drift, search.most_drift)
+    return _measure_about(windows, replace(pairs, drift=drift.astype(int)), family, centre, search)
+
+
+def _measure_about(
+    windows: Windows, pairs: Pairs, family: IntArray, centre: FloatArray, search: _Search
+) -> tuple[dict[str, AnyArray], FloatArray]:
+    """Return the candidates' columns, and the stack of each family with its controls."""
+    parts, stacks = [], []
     family_control = np.zeros(len(family))
     for rows in groups(family):
-        own = centre[rows[0]] + search
+        near = centre[rows[0]] + search.near
         measured = [
-            measure(windows, one[rows[c]], two[rows[c]], drift[rows[c]], shifts, own, step)
-            for c in chunks(len(rows), 500)
+            measure(windows, take(pairs, rows[some]), search.shifts, near, search.step_s)
+            for some in chunks(len(rows), 500)
         ]
         parts += [columns for columns, _ in measured]
         summed = np.sum([spectra for _, spectra in measured], axis=0) / len(rows)
-        peaks = at_lags(summed, windows.length, own).max(axis=-1)
+        peaks = at_lags(summed, windows.length, near).max(axis=-1)
         used = np.flatnonzero(np.abs(summed[2]).any(axis=1))
-        family_control[rows] = peaks[0, 0] / max(
-            peaks[2, used].mean() if len(used) else np.inf, 1e-3 * peaks[0, 0], 1e-30
-        )
-        stacks[family[rows[0]]] = at_lags(summed.mean(axis=1), windows.length, lags)
+        mixed = peaks[2, used].mean() if len(used) else np.inf
+        family_control[rows] = peaks[0, 0] / max(mixed, 1e-3 * peaks[0, 0], 1e-30)
+        stacks.append(at_lags(summed.mean(axis=1), windows.length, search.lags))
     found = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-    found |= {
-        "family_control": family_control,
-        "mismatch_s_deg": mismatch,
-        "arrival2_s": arrival[two],
-    }
-    found["feature"] = feature
-    found["status"] = _status(found, rules)
-    sigma = _errors(found, period)
-
-    picks = _as_picks(
-        event,
-        records,
-        array,
-        beams,
-        [families[at] for at in family],
-        (one, two),
-        lag_s + found["delay_s"],
-        sigma,
-        found,
-    )
-    present = np.unique(family)
-    return Picking(picks, [families[at].name for at in present], lags * step, stacks[present])
+    return found | {"family_control": family_control}, np.array(stacks)
 
 
 def _candidates(
@@ -184,17 +296,16 @@ def _candidates(
 
 
 def _common_delays(
-    windows: Windows, one: IntArray, two: IntArray, feature: AnyArray, lags: FloatArray
+    windows: Windows, pairs: Pairs, feature: AnyArray, lags: FloatArray
 ) -> FloatArray:
     """Return the delay, in samples, of the stack of all of each candidate's feature.
 
     Each pick is then sought about this, so the reference model does not pull it to a wrong cycle.
     """
-    delays = np.zeros(len(one))
+    delays = np.zeros(len(feature))
     for name in set(feature.tolist()):
         rows = np.flatnonzero(feature == name)
-        still = np.zeros(len(rows), dtype=int)
-        spectra = windows.cross_spectra(one[rows], two[rows], still, still)
+        spectra = windows.cross_spectra(take(pairs, rows))
         # Weighting by energy lets the few clear constituents outvote the many mixed ones.
         energy = np.linalg.norm(spectra, axis=1)
         delays[rows] = highest_peak(at_lags(energy @ spectra, windows.length, lags), lags)[0]
@@ -203,6 +314,7 @@ def _common_delays(
 
 def _status(found: dict[str, AnyArray], rules: Rules) -> AnyArray:
     faults = [
+        found["purity"] == 0,
         found.pop("controls") < _LEAST_CONTROLS,
         found["family_control"] < rules.min_mixture_control,
         ~found.pop("interior"),
@@ -213,7 +325,7 @@ def _status(found: dict[str, AnyArray], rules: Rules) -> AnyArray:
     return np.select(faults, REASONS, KEPT).astype("T")
 
 
-def _errors(found: dict[str, AnyArray], period_s: float) -> FloatArray:
+def _errors(found: dict[str, AnyArray], foretold_s: FloatArray, period_s: float) -> FloatArray:
     """Return each pick's own interference, plus what it takes to match the scatter of all picks.
 
     Neighbouring stations see the same interference, so their agreement would say too little. The
@@ -225,24 +337,23 @@ def _errors(found: dict[str, AnyArray], period_s: float) -> FloatArray:
         kept = rows & (found["status"] == KEPT)
         excess = (period_s / 10) ** 2
         if kept.sum() >= 5:
-            delay = found["delay_s"][kept]
+            delay = (found["delay_s"] - foretold_s)[kept]
             scatter = robust_std(delay - np.median(delay))
             excess = max(scatter**2 - np.median(variance[kept]), (period_s / 100) ** 2)
         variance[rows] += excess
     return np.asarray(np.sqrt(variance))
 
 
-def _as_picks(
+def _geometry(
     event: Events,
     records: Records,
     array: IntArray,
     beams: Beams,
     families: list[Family],
     pairs: tuple[IntArray, IntArray],
-    time_s: FloatArray,
-    sigma_s: FloatArray,
-    found: dict[str, AnyArray],
 ) -> Picks:
+    """Return the candidates as picks, at the corrected times of their rays."""
+    arrival = beams.mean(beams.members.time_s)
     one, two = pairs
     sizes = np.array([len(rows) for rows in beams.rows])
     means = sparse.csr_array(
@@ -256,13 +367,22 @@ def _as_picks(
         (np.zeros(len(one), dtype=int), beams.array[one], beams.array[two]),
         phase1=[family.first.name for family in families],
         phase2=[family.second.name for family in families],
-        time_s=time_s,
-        sigma_s=sigma_s,
+        time_s=arrival[one] - arrival[two],
         slowness1=slowness[one],
         slowness2=slowness[two],
-        period_s=found.pop("period_s").clip(*records.base.period_s),
-        extra=found | {"stations1": sizes[one], "stations2": sizes[two]},
+        period_s=_TIMED_SHARE * central_period(records.base.period_s),
+        extra={"stations1": sizes[one], "stations2": sizes[two]},
     )
     return with_stack(
         picks, Stack(beams.requests, means[one] - means[two], np.zeros(len(one), dtype=bool))
     )
+
+
+def _timed(
+    geometry: Picks, found: dict[str, AnyArray], sigma_s: FloatArray, records: Records
+) -> Picks:
+    """Return the candidates with what was measured."""
+    period_s = found.pop("period_s").clip(*records.base.period_s)
+    times = {"time_s": geometry.time_s + found["delay_s"], "sigma_s": sigma_s, "period_s": period_s}
+    columns: dict[str, Any] = columns_of(geometry) | times
+    return with_stack(Picks(**columns, extra=found | geometry.extra), stack_of(geometry))

@@ -14,7 +14,7 @@ from ccTomo.modes.lines import Conditioning, Excitation
 from ccTomo.modes.links import Coupling
 from ccTomo.waveforms.conditioning import Records, condition
 from ccTomo.waveforms.correlogram import Correlogram, combine, correlate
-from ccTomo.waveforms.mode_records import Recorder, source_of, tensors_of
+from ccTomo.waveforms.mode_records import Recorder, mean_mechanism, source_of, tensors_of
 from ccTomo.waveforms.resampling import TimeBase, band_pass
 
 # The mean correlogram hardly depends on its sources, so this many stand for all.
@@ -83,3 +83,14 @@ class Observation:
             total = combine(total, replace(stacks[0], correlogram=mean))
         assert total is not None
         return total
+
+
+def synthetic_twin(
+    modes: Modes, event: Events, records: Records, normalisation_s: float, whitening_hz: float
+) -> Records:
+    """Return an event's synthetic records, with the gaps and the conditioning of real ones."""
+    recorder = Recorder(modes, None, records.stations)
+    (samples,) = recorder.records(event, mean_mechanism(event)[None], records.base)
+    return condition(
+        replace(records, samples=samples * records.valid), normalisation_s, whitening_hz
+    )

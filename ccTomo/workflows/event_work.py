@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ccTomo.base.arrays import AnyArray, take
+from ccTomo.base.arrays import AnyArray, FloatArray, take
 from ccTomo.constituents.features import feature_curve
 from ccTomo.constituents.picks import Picks
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events
 from ccTomo.io import hdf
 from ccTomo.io.correlogram_file import correlogram_into
+from ccTomo.io.modes_cache import cached_modes
 from ccTomo.io.picks_file import picks_into
 from ccTomo.io.records import Entry, as_records, log_columns, one_per_station, read_channels
 from ccTomo.io.seismograms import find_files
@@ -21,9 +22,10 @@ from ccTomo.rays.corrections import Corrections
 from ccTomo.waveforms.conditioning import Records, condition, opposed_rows
 from ccTomo.waveforms.correlogram import correlate
 from ccTomo.waveforms.dissection import dissect
-from ccTomo.waveforms.picking import KEPT, Rules, pick_constituents
+from ccTomo.waveforms.mode_records import coda_request
+from ccTomo.waveforms.picking import KEPT, Expected, Rules, needs_synthetic, pick_constituents
 from ccTomo.waveforms.resampling import TimeBase
-from ccTomo.waveforms.synthetic_stack import switches_of
+from ccTomo.waveforms.synthetic_stack import switches_of, synthetic_twin
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,13 @@ class Correlating:
     earth: Earth
     features: tuple[str, ...]
 
-    def write(self, group: Any, event: Events, records: Records) -> None:
+    def write(self, group: Any, source: Source, records: Records) -> None:
         """Do the work, and put its results in an HDF5 group."""
         correlogram_into(
             group,
-            correlate(records, event.vectors[0], self.bin_deg, self.max_lag_s, self.max_offset_deg),
+            correlate(
+                records, source.event.vectors[0], self.bin_deg, self.max_lag_s, self.max_offset_deg
+            ),
         )
         for at, feature in enumerate(self.features):
             found = dissect(records, feature_curve(self.earth, feature))
@@ -67,17 +71,24 @@ class Correlating:
 
 @dataclass(frozen=True)
 class PickingConstituents:
-    """Measure an event's constituents."""
+    """Measure an event's constituents, about the prediction of a lateral model's `screens`."""
 
     earth: Earth
     features: tuple[str, ...]
     rules: Rules
     corrections: Corrections
+    screens: FloatArray | None = None
 
-    def write(self, group: Any, event: Events, records: Records) -> None:
+    def write(self, group: Any, source: Source, records: Records) -> None:
         """Do the work, and put its results in an HDF5 group."""
+        twin = None
+        if any(map(needs_synthetic, self.features)):
+            request = coda_request(self.earth, source.base.period_s, self.corrections.gravity)
+            widths = source.normalisation_s, source.whitening_hz
+            twin = synthetic_twin(cached_modes(request), source.event, records, *widths)
+        expected = Expected(self.screens, twin)
         found = pick_constituents(
-            self.earth, event, records, self.features, self.rules, self.corrections
+            self.earth, source.event, records, self.features, self.rules, self.corrections, expected
         )
         candidates: Picks = found.candidates
         if len(candidates):
@@ -138,5 +149,5 @@ def do_work(job: tuple[Source, Work]) -> bytes:
         if len(records.stations):
             hdf.write_columns(file, "stations", vars(records.stations))
             hdf.write_array(file, "switches", switches_of(records.valid))
-            work.write(file, source.event, records)
+            work.write(file, source, records)
         return hdf.image_of(file)

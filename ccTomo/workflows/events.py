@@ -167,10 +167,9 @@ def _images(
     for row in range(len(events)):
         source = _source_of(run, take(events, slice(row, row + 1)), window_s)
         files = find_files(source.folder, source.pattern, str(source.event.name[0]))
-        # An event's magnitude and mechanism play no part in the work.
-        place = [
-            getattr(source.event, name) for name in ("name", "time_s", "lat", "lon", "depth_km")
-        ]
+        # An event's magnitude and the plunges of its axes play no part in the work.
+        unused = ("magnitude", "t_plunge_deg", "null_plunge_deg")
+        place = [value for name, value in vars(source.event).items() if name not in unused]
         inputs = cache.key_of(
             place,
             files,

@@ -11,7 +11,9 @@ from ccTomo.constituents.picks import Picks, join_picks, no_picks, windows_of, w
 from ccTomo.earth.fields import Field
 from ccTomo.earth.gridded import GriddedModel
 from ccTomo.inverse import inversion
-from ccTomo.inverse.iteration import Forward, mean_model
+from ccTomo.inverse.drift import model_screens
+from ccTomo.inverse.iteration import Forward
+from ccTomo.inverse.radial_mean import mean_model
 from ccTomo.inverse.result import Result
 from ccTomo.inverse.unknowns import parts_of
 from ccTomo.io.exports import write_netcdf, write_vtk
@@ -23,7 +25,7 @@ from ccTomo.io.result_file import write_result
 from ccTomo.modes.structure import mean_earth
 from ccTomo.plots.inversion_report import describe_result
 from ccTomo.rays.corrections import Corrections
-from ccTomo.workflows.pick import measure
+from ccTomo.workflows.pick import measure, pick_again
 from ccTomo.workflows.run import Run
 from ccTomo.workflows.windows import measure_windows
 
@@ -35,6 +37,10 @@ def invert(run: Run) -> None:
     with run.publishing() as stage:
         picks = picks_to_invert(run, stage)
         result = solve(run, picks, corrections, run.config.tables.forward, start)
+        if _should_pick_again(run, result):
+            screens = model_screens(run.earth, result, corrections)
+            picks = pick_again(run, stage, picks, screens)
+            result = solve(run, picks, corrections, run.config.tables.forward, start)
         section = run.section("invert", "Inversion")
         describe_result(
             section,
@@ -119,6 +125,13 @@ def picks_to_invert(run: Run, stage: Path) -> Picks:
     if not len(picks):
         raise InputError(f"{run.config.file}: no pick was accepted. Run cctomo pick to see why.")
     return picks
+
+
+def _should_pick_again(run: Run, result: Result) -> bool:
+    """Whether this run picked constituents, and then bent them through a lateral model."""
+    lateral = any(p.block.basis.lateral_size > 1 or p.block.cos_power for p in result._parts)
+    bent = "bending_s" in result.fit and len(result.summary["iterations"]) > 1
+    return "pick" in run.summary and lateral and bent and result.converged
 
 
 def _start_of(run: Run) -> list[Field]:
