@@ -41,6 +41,8 @@ if TYPE_CHECKING:
     from ccTomo.probes.identification import identify_phases
     from ccTomo.rays.arrivals import find_arrivals
     from ccTomo.rays.corrections import Corrections
+    from ccTomo.stages.correlating import correlate
+    from ccTomo.stages.measuring import measure
     from ccTomo.stages.synthetics import normal_modes, synthetics
 
 _HOMES = {
@@ -76,6 +78,8 @@ _HOMES = {
     "kernels.voxels": "Voxels",
     "rays.arrivals": "find_arrivals",
     "rays.corrections": "Corrections",
+    "stages.correlating": "correlate",
+    "stages.measuring": "measure",
     "stages.synthetics": "normal_modes synthetics",
 }
 __all__ = [
@@ -98,12 +102,14 @@ __all__ = [
     "Voxels",
     "__version__",
     "build_kernel",
+    "correlate",
     "decompose",
     "feature_curve",
     "find_arrivals",
     "identify_phases",
     "invert",
     "load_result",
+    "measure",
     "normal_modes",
     "plane_wave_response",
     "read_correlogram",

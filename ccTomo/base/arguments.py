@@ -1,6 +1,7 @@
 """Refusing arguments of the wrong kind at the door of the public API."""
 
 import functools
+import importlib
 import inspect
 import typing
 from collections.abc import Callable, Sequence
@@ -21,19 +22,40 @@ _SOURCES = {
     "Crust": "read_crust1",
     "Field": "read_model",
 }
+_OBSPY_CLASSES = {"Events": "Catalog", "Stations": "Inventory"}
 
 
 def typed(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Check each argument that is annotated with flags or with ccTomo's own classes."""
+    """Check each argument that is annotated with flags or with ccTomo's own classes.
+
+    ObsPy's Catalog and Inventory are taken for Events and Stations.
+    """
     signature = inspect.signature(function)
 
     @functools.wraps(function)
     def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        for name, value in signature.bind(*args, **kwargs).arguments.items():
-            _check(name, value, signature.parameters[name].annotation)
-        return function(*args, **kwargs)
+        bound = signature.bind(*args, **kwargs)
+        for name, value in bound.arguments.items():
+            hint = signature.parameters[name].annotation
+            bound.arguments[name] = _from_obspy(value, hint)
+            _check(name, bound.arguments[name], hint)
+        return function(*bound.args, **bound.kwargs)
 
     return checked
+
+
+def is_obspy(value: object, kind: str) -> bool:
+    """Whether a value is of ObsPy's class of this name, without the cost of importing ObsPy."""
+    return any(
+        c.__name__ == kind and c.__module__.startswith("obspy.") for c in type(value).__mro__
+    )
+
+
+def _from_obspy(value: object, hint: Any) -> object:
+    name = getattr(hint, "__name__", "")
+    if is_obspy(value, _OBSPY_CLASSES.get(name, "")):
+        return getattr(importlib.import_module("ccTomo"), _SOURCES[name])(value)
+    return value
 
 
 def as_span(value: Any, name: str) -> tuple[float, float]:

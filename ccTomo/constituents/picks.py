@@ -1,5 +1,6 @@
 """The table of measured times."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,11 +20,13 @@ from ccTomo.base.arrays import (
     as_text,
     concatenate,
     factorise,
+    groups,
     require,
     same_length,
     take,
 )
-from ccTomo.base.errors import InputError, RowError
+from ccTomo.base.errors import InputError, RowError, import_extra
+from ccTomo.base.record_log import RecordLog, dropped_remark, join_logs
 from ccTomo.constituents.window_rows import WindowRows, join_window_rows
 from ccTomo.earth.sites import Events, Stations, check_depth, check_elevation, check_position
 from ccTomo.rays.bundle import RayRequests
@@ -36,6 +39,11 @@ COLUMNS = (
     *("phase1", "phase2", "time_s", "sigma_s"),
 )
 OPTIONAL_COLUMNS = ("slowness1", "slowness2", "elevation1_km", "elevation2_km", "period_s")
+_NEEDED = ("event_lat", "event_lon", "event_depth_km", "lat1", "lon1", "phase1")
+_GEOMETRY = (*_NEEDED, "lat2", "lon2", "phase2", *OPTIONAL_COLUMNS[:-1])
+# In place of a station, a stack's name starts with the first, and a window's is the second.
+ARRAY_PREFIX, WINDOW_NAME = "near ", "(correlogram)"
+_SOURCE_ROW = "source_row"
 
 
 @dataclass(frozen=True)
@@ -83,6 +91,7 @@ class Picks:
     elevation2_km: FloatArray
     period_s: FloatArray
     extra: dict[str, AnyArray]
+    record_log: RecordLog | None
     _stack: Stack | None
 
     def __init__(
@@ -109,7 +118,18 @@ class Picks:
         period_s: ArrayLike = np.nan,
         extra: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        given = locals()
+        self._fill(locals(), extra)
+        if (
+            rebuilt := np.strings.startswith(self.station1, ARRAY_PREFIX)
+            | (self.station1 == WINDOW_NAME)
+        ).any():
+            raise InputError(
+                f"{rebuilt.sum()} of these picks were made on stacks or windows, and their columns "
+                "lack the weights that give their kernels. Edit the picks with .replace(), .select() "
+                "and Picks.join(), or go through .to_pandas() and keep its column 'source_row'."
+            )
+
+    def _fill(self, given: Mapping[str, Any], extra: Mapping[str, ArrayLike] | None) -> None:
         columns: dict[str, AnyArray] = {
             name: as_text(given[name]) if name in TEXT_COLUMNS else as_floats(given[name], name)
             for name in (*COLUMNS, *OPTIONAL_COLUMNS)
@@ -119,19 +139,30 @@ class Picks:
             raise InputError(f"'{clash[0]}' is a column of its own. Take it out of extra.")
         columns = same_length(columns | carried)
         carried = {name: columns.pop(name) for name in carried}
-        vars(self).update(columns, extra=carried, _stack=None)
+        vars(self).update(columns, extra=carried, record_log=None, _stack=None)
         self._check()
 
     def __len__(self) -> int:
         return len(self.phase1)
 
     def __repr__(self) -> str:
-        return f"Picks({len(self)} rows)"
+        windows = int(is_window(self).sum())
+        stacks = int(np.sum(np.diff(self._stack.weights.indptr) > 2)) if self._stack else 0
+        parts = [f"{len(self):,} rows", f"{len(set(self.event.tolist()) - {''})} named events"]
+        parts += [f"{stacks:,} on stacks"] * bool(stacks) + [f"{windows:,} windows"] * bool(windows)
+        return f"Picks({', '.join(parts)}{dropped_remark(self.record_log)})"
 
     def select(self, rows: ArrayLike) -> "Picks":
-        """Return some of the picks, chosen by a mask or by position."""
+        """Return some of the picks, chosen by a mask or by position, with their weights."""
         chosen = np.asarray(rows)
-        index = np.atleast_1d(np.arange(len(self))[chosen if chosen.size else []])
+        try:
+            index = np.atleast_1d(np.arange(len(self))[chosen if chosen.size else []])
+        except IndexError:
+            index = np.empty((0, 0), dtype=int)
+        if index.ndim != 1:
+            raise InputError(
+                f"rows is {rows!r:.60}. Give a mask of {len(self)} flags, or positions below that."
+            )
         stack = self._stack
         if stack is not None:
             weights = stack.weights[index]
@@ -146,13 +177,77 @@ class Picks:
             {name: column[index] for name, column in columns_of(self).items()},
             {name: column[index] for name, column in self.extra.items()},
             stack,
+            self.record_log,
         )
+
+    @staticmethod
+    def join(tables: Sequence["Picks"]) -> "Picks":
+        """Return several tables as one, with their weights. Columns that one lacks are left empty."""
+        if isinstance(tables, Picks) or not all(isinstance(each, Picks) for each in tables):
+            raise InputError(f"tables is {tables!r:.60}. Give a list of Picks.")
+        return join_picks(list(tables))
+
+    def replace(self, **columns: ArrayLike) -> "Picks":
+        """Return the picks with some columns changed; any other name sets a column of `extra`.
+
+        Places and phases of picks that were made on stacks or windows cannot change, since their
+        kernels would not follow.
+        """
+        own = columns_of(self)
+        extra = self.extra | {name: value for name, value in columns.items() if name not in own}
+        changed = checked_picks(own | columns, extra)
+        if len(changed) != len(self):
+            raise InputError(f"columns must be single values, or have all {len(self)} rows.")
+        stack = self._stack
+        moved = [name for name in _GEOMETRY if not _same(own[name], getattr(changed, name))]
+        if stack is not None and moved:
+            raise InputError(
+                f"{moved[0]} cannot change in picks that carry weights or windows, since their "
+                "kernels would not follow. Measure again, or edit plain picks before joining them."
+            )
+        return _assemble(columns_of(changed), changed.extra, stack, self.record_log)
+
+    def to_pandas(self) -> Any:
+        """Return a pandas DataFrame of all columns, for `Picks.from_pandas` to take back.
+
+        Picks that carry weights or windows get the column `source_row`, which holds them.
+        """
+        pandas = import_extra("pandas", "pandas")
+        columns = {
+            name: column.tolist() if column.dtype.kind == "T" else column.copy()
+            for name, column in (columns_of(self) | self.extra).items()
+        }
+        if self._stack is not None:
+            columns[_SOURCE_ROW] = [_SourceRow(self, row) for row in range(len(self))]
+        return pandas.DataFrame(columns)
+
+    @staticmethod
+    def from_pandas(table: Any) -> "Picks":
+        """Return the picks of a DataFrame, which may have been sorted, filtered, joined or edited."""
+        if not hasattr(table, "iloc") or not hasattr(table, "columns"):
+            raise InputError(f"table is {table!r:.60}. Give a pandas DataFrame.")
+        sources = table[_SOURCE_ROW].tolist() if _SOURCE_ROW in table else [None] * len(table)
+        owners = [id(each.picks) if isinstance(each, _SourceRow) else 0 for each in sources]
+        columns = {str(name): _from_series(table[name]) for name in table if name != _SOURCE_ROW}
+        if lacking := [name for name in _NEEDED if name not in columns]:
+            raise InputError(f"table lacks the column {lacking[0]}. Add it.")
+        parts, order = [], list(groups(np.array(owners, dtype=np.int64)))
+        for rows in order:
+            given = {name: column[rows] for name, column in columns.items()}
+            own: dict[str, Any] = {
+                n: given.pop(n) for n in (*COLUMNS, *OPTIONAL_COLUMNS) if n in given
+            }
+            if owners[rows[0]]:
+                earlier = sources[rows[0]].picks.select([sources[row].row for row in rows])
+                parts.append(earlier.replace(**own, **given))
+            else:
+                parts.append(Picks(**own, extra=given))
+        return join_picks(parts).select(np.argsort(np.concatenate([np.empty(0, int), *order])))
 
     def with_times(self, time_s: ArrayLike, sigma_s: ArrayLike | None = None) -> "Picks":
         """Return the same geometry with other times and, if given, other errors."""
         sigma = self.sigma_s if sigma_s is None else sigma_s
-        changed: dict[str, Any] = columns_of(self) | {"time_s": time_s, "sigma_s": sigma}
-        return with_stack(Picks(**changed, extra=self.extra), self._stack)
+        return self.replace(time_s=time_s, sigma_s=sigma)
 
     def _check(self) -> None:
         paired = self.phase2 != ""
@@ -184,6 +279,43 @@ class Picks:
                     raise RowError(int(np.argmax(codes == code)), f"phase{side} {error}") from None
 
 
+@dataclass(frozen=True, repr=False)
+class _SourceRow:
+    """A row of a DataFrame points here, to the picks that hold its weights."""
+
+    picks: Picks
+    row: int
+
+    def __repr__(self) -> str:
+        return f"<row {self.row}>"
+
+
+def _from_series(series: Any) -> AnyArray:
+    values = np.array(series)
+    return (
+        values if values.dtype.kind in "fiub" else as_text(series.fillna("").astype(str).tolist())
+    )
+
+
+def _same(one: AnyArray, two: AnyArray) -> bool:
+    return bool(np.array_equal(one, two, equal_nan=one.dtype.kind == "f"))
+
+
+def checked_picks(
+    columns: Mapping[str, Any], extra: Mapping[str, ArrayLike] | None = None
+) -> Picks:
+    """Return picks from columns that may be those of stacks, whose weights the caller attaches."""
+    defaults = inspect.signature(Picks).parameters
+    picks = object.__new__(Picks)
+    picks._fill({name: each.default for name, each in defaults.items()} | dict(columns), extra)
+    return picks
+
+
+def with_log(picks: Picks, log: RecordLog) -> Picks:
+    """Return the picks with the log of the records that they were measured on."""
+    return _assemble(columns_of(picks), picks.extra, picks._stack, log)
+
+
 def picks_between(
     events: Events, stations: Stations, rows: tuple[IntArray, IntArray, IntArray], **columns: Any
 ) -> Picks:
@@ -193,13 +325,9 @@ def picks_between(
         columns[f"station{side}"] = stations.name[row]
         columns[f"lat{side}"], columns[f"lon{side}"] = stations.lat[row], stations.lon[row]
         columns[f"elevation{side}_km"] = stations.elevation_km[row]
-    return Picks(
-        event=events.name[event],
-        event_lat=events.lat[event],
-        event_lon=events.lon[event],
-        event_depth_km=events.depth_km[event],
-        **columns,
-    )
+    columns["event"] = events.name[event]
+    columns |= {f"event_{key}": getattr(events, key)[event] for key in ("lat", "lon", "depth_km")}
+    return checked_picks(columns, columns.get("extra"))
 
 
 def no_picks() -> Picks:
@@ -320,13 +448,17 @@ def join_picks(tables: Sequence[Picks]) -> Picks:
         )
     names = columns_of(tables[0])
     columns = {name: np.concatenate([getattr(table, name) for table in tables]) for name in names}
-    return _assemble(columns, extra, stack)
+    logs = [table.record_log for table in tables]
+    return _assemble(columns, extra, stack, join_logs(logs) if any(logs) else None)
 
 
 def _assemble(
-    columns: dict[str, AnyArray], extra: dict[str, AnyArray], stack: Stack | None
+    columns: dict[str, AnyArray],
+    extra: dict[str, AnyArray],
+    stack: Stack | None,
+    log: RecordLog | None = None,
 ) -> Picks:
     """Make a table from columns that have been checked already."""
     picks = object.__new__(Picks)
-    vars(picks).update(columns, extra=extra, _stack=stack)
+    vars(picks).update(columns, extra=extra, record_log=log, _stack=stack)
     return picks

@@ -6,7 +6,7 @@ import re
 import tomllib
 import typing
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -14,6 +14,7 @@ from ccTomo.base.errors import InputError, suggest
 from ccTomo.base.text import read_text
 from ccTomo.io.config import Config, Tables
 
+Table = TypeVar("Table", bound=BaseModel)
 _KINDS = {
     "float": "a number",
     "finite": "a finite number",
@@ -45,6 +46,23 @@ def read_config(path: str | Path) -> Config:
     except ValidationError as error:
         raise InputError(f"{path}: {_explain(error.errors(), raw)}") from None
     return Config(path, text, tables)
+
+
+def checked_options(table: type[Table], **options: Any) -> Table:
+    """Return a function's keywords as a table of the config. One that is None takes its default."""
+    given = {key: value for key, value in options.items() if value is not None}
+
+    def plain(value: Any) -> Any:
+        return value.tolist() if hasattr(value, "tolist") else repr(value)
+
+    try:
+        return table.model_validate_json(json.dumps(given, default=plain), strict=True)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        key = str(error["loc"][0])
+        if error["type"] == "value_error":
+            raise InputError(f"{key}: {error['ctx']['error']}") from None
+        raise InputError(f"{key} is {given[key]!r:.60}. Give {_wanted(error)}.") from None
 
 
 def keys_of(table: Any) -> dict[str, Any]:

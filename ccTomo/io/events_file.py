@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ccTomo.base.arguments import is_obspy
 from ccTomo.base.arrays import TEXT, AnyArray, FloatArray, TextArray
 from ccTomo.base.errors import InputError, RowError, located
 from ccTomo.earth.sites import TENSOR_COMPONENTS, Events, moment_of_magnitude
@@ -62,6 +63,8 @@ _EVENT_COLUMNS = {
 
 def read_events(path: str | Path) -> Events:
     """Read earthquakes from a table (event, time, lat, lon, depth_km), QuakeML or NDK."""
+    if is_obspy(path, "Catalog"):
+        return events_from_catalog(path)
     path = Path(path)
     if (kind := markup_kind(path)) is not None:
         with located(path):

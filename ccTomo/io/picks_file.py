@@ -16,6 +16,7 @@ from ccTomo.constituents.picks import (
     TEXT_COLUMNS,
     Picks,
     Stack,
+    checked_picks,
     columns_of,
     is_stacked,
     stack_of,
@@ -126,7 +127,7 @@ def picks_into(group: Any, picks: Picks) -> None:
 
 def picks_from(group: Any) -> Picks:
     """Read what `picks_into` wrote."""
-    picks = Picks(**hdf.read_columns(group["picks"]), extra=hdf.read_columns(group["extra"]))
+    picks = checked_picks(hdf.read_columns(group["picks"]), hdf.read_columns(group["extra"]))
     if "rays" not in group:
         return picks
     requests, arrays = (

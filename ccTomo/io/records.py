@@ -22,6 +22,8 @@ from ccTomo.waveforms.conditioning import Records
 from ccTomo.waveforms.resampling import Resampled, TimeBase, resample
 
 _LEVEL_WITHIN_DEG = 5.0
+# A file, or a trace that is in memory already.
+Record = Path | Trace
 
 
 class Entry(NamedTuple):
@@ -56,14 +58,14 @@ def is_vertical(trace: Trace, site: Site) -> bool:
     )
 
 
-def channels_in(files: Sequence[Path], folder: Path) -> tuple[list[list[Path]], list[Entry]]:
-    """Return the files in groups that share no channel, and the log of unreadable ones."""
+def channels_in(files: Sequence[Record], folder: Path) -> tuple[list[list[Record]], list[Entry]]:
+    """Return files or traces in groups that share no channel, and the log of unreadable ones."""
     log: list[Entry] = []
     group_of: dict[str, int] = {}
-    merged: dict[int, list[Path]] = {}
+    merged: dict[int, list[Record]] = {}
     for at, path in enumerate(files):
         try:
-            names = {trace.name for trace in read_traces(path, headers_only=True)}
+            names = {trace.name for trace in _traces_in(path, headers_only=True)}
         except InputError as error:
             log.append(Entry(short_name(path, folder), "dropped", str(error)))
             continue
@@ -79,14 +81,15 @@ def channels_in(files: Sequence[Path], folder: Path) -> tuple[list[list[Path]], 
 
 
 def traces_by_channel(
-    files: Sequence[Path], folder: Path, log: list[Entry]
+    files: Sequence[Record], folder: Path, log: list[Entry]
 ) -> Iterator[list[Trace]]:
     """Yield the traces of each channel in a group of files."""
     found: dict[str, list[Trace]] = defaultdict(list)
     for path in files:
         try:
-            for trace in read_traces(path):
-                trace = trace if trace.station else replace(trace, station=path.stem)
+            for trace in _traces_in(path):
+                if not trace.station and isinstance(path, Path):
+                    trace = replace(trace, station=path.stem)
                 found[trace.name].append(trace)
         except InputError as error:
             log.append(Entry(short_name(path, folder), "dropped", str(error)))
@@ -151,7 +154,7 @@ def prepare(
 
 
 def read_channels(
-    files: Sequence[Path],
+    files: Sequence[Record],
     folder: Path,
     origin_s: float,
     base: TimeBase,
@@ -167,7 +170,7 @@ def read_channels(
     groups, log = channels_in(files, folder)
     locator = Locator(epochs)
 
-    def read(batch: list[list[Path]]) -> tuple[list[Channel], list[Entry]]:
+    def read(batch: list[list[Record]]) -> tuple[list[Channel], list[Entry]]:
         channels, entries = [], list[Entry]()
         for group in batch:
             for traces in traces_by_channel(group, folder, entries):
@@ -240,6 +243,12 @@ def _velocity_response(response: Any, frequency_hz: FloatArray) -> ComplexArray:
     return values
 
 
-def short_name(path: Path, folder: Path) -> str:
-    """Return a file's name for the log."""
+def _traces_in(record: Record, headers_only: bool = False) -> list[Trace]:
+    return read_traces(record, headers_only) if isinstance(record, Path) else [record]
+
+
+def short_name(path: Record, folder: Path) -> str:
+    """Return a file's or a trace's name for the log."""
+    if isinstance(path, Trace):
+        return path.name
     return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()

@@ -181,10 +181,21 @@ def _format_of(name: str) -> str:
     raise InputError("not a seismogram in any format that is known")
 
 
+def traces_of(stream: Any) -> list[Trace]:
+    """Return a Stream's traces. Their samples are shared, and are never written to."""
+    for trace in stream:
+        if not trace.stats.sampling_rate > 0 or trace.data.dtype.kind not in "fiu":
+            raise InputError(f"records holds {trace.id}, which is no seismogram. Take it out.")
+    return [_from_obspy(trace, "") for trace in stream]
+
+
 def _from_obspy(trace: Any, remark: str) -> Trace:
     stats = trace.stats
     sac = {key: float(value) for key, value in stats.get("sac", {}).items() if key in _SAC_FLOATS}
-    segment = Segment(stats.starttime.timestamp, stats.delta, np.asarray(trace.data))
+    # A merged Stream masks its gaps, and what lies under the mask is no data.
+    masked = np.ma.is_masked(trace.data)
+    samples = trace.data.astype(float).filled(np.nan) if masked else np.asarray(trace.data)
+    segment = Segment(stats.starttime.timestamp, stats.delta, samples)
     return Trace(
         stats.network,
         stats.station,

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ccTomo.base.arguments import is_obspy
 from ccTomo.base.arrays import (
     TEXT,
     AnyArray,
@@ -77,7 +78,19 @@ def read_stations(path: str | Path) -> Stations:
 
     A station with several epochs is placed where it stood last.
     """
-    return _last_places(read_epochs(Path(path)))
+    return _last_places(epochs_of(path) if is_obspy(path, "Inventory") else read_epochs(Path(path)))
+
+
+def epochs_of(stations: Any) -> Epochs:
+    """Return the entries of an ObsPy Inventory, or of a table of stations that never move."""
+    if not isinstance(stations, Stations):
+        return _inventory_epochs(stations)
+    blank, unknown = np.full(len(stations), "", dtype=TEXT), np.full(len(stations), np.nan)
+    place = stations.lat, stations.lon, stations.elevation_km
+    responses = np.full(len(stations), None)
+    return Epochs(
+        stations.name, blank, blank, unknown, unknown, *place, unknown, unknown, responses
+    )
 
 
 def stations_during(path: Path, times_s: FloatArray) -> Stations:

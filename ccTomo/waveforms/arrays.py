@@ -3,6 +3,7 @@
 import numpy as np
 
 from ccTomo.base.arrays import FloatArray, IntArray, groups
+from ccTomo.constituents.picks import ARRAY_PREFIX
 from ccTomo.earth import sphere
 from ccTomo.earth.sites import Stations
 
@@ -32,7 +33,7 @@ def array_centres(stations: Stations, label: IntArray) -> Stations:
     for at, rows in enumerate(groups(label[inside])):
         centres[at] = sphere.mean_point(points[inside[rows]])
         names.append(
-            f"near {stations.name[inside[rows][np.argmax(points[inside[rows]] @ centres[at])]]}"
+            f"{ARRAY_PREFIX}{stations.name[inside[rows][np.argmax(points[inside[rows]] @ centres[at])]]}"
         )
     lat, lon = sphere.site_lat_lon(centres)
     return Stations(name=names, lat=lat.round(4), lon=lon.round(4))

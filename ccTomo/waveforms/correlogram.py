@@ -11,6 +11,7 @@ from ccTomo.base.compiled import compiled
 from ccTomo.base.errors import InputError
 from ccTomo.base.limits import check_memory
 from ccTomo.base.parallel import thread_map
+from ccTomo.base.record_log import RecordLog, dropped_remark
 from ccTomo.waveforms.conditioning import Records
 from ccTomo.waveforms.resampling import central_period
 
@@ -19,7 +20,7 @@ _BLOCK = 64
 _OVERSAMPLING = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Correlogram:
     """`correlogram[distance, lag]`: folded, band-passed, and divided by the count of `pairs`."""
 
@@ -29,6 +30,12 @@ class Correlogram:
     pairs: IntArray
     period_s: tuple[float, float]
     window_s: tuple[float, float]
+    record_log: RecordLog | None = None
+
+    def __repr__(self) -> str:
+        spans = "{:g}–{:g} s periods, {:g}–{:g} s of coda".format(*self.period_s, *self.window_s)
+        size = f"{len(self.distance_deg)} distances to a lag of {self.lag_s[-1]:.0f} s"
+        return f"Correlogram({self.pairs.sum():,} pairs, {size}, {spans}{dropped_remark(self.record_log)})"
 
 
 def correlate(

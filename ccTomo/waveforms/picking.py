@@ -5,7 +5,6 @@ The sum over all pairs of stations factorises into the product of two beams, so 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import fft, sparse
@@ -28,10 +27,8 @@ from ccTomo.constituents.features import parse_feature
 from ccTomo.constituents.picks import (
     Picks,
     Stack,
-    columns_of,
     no_picks,
     picks_between,
-    stack_of,
     with_stack,
 )
 from ccTomo.earth.radial import Earth
@@ -384,5 +381,4 @@ def _timed(
     """Return the candidates with what was measured."""
     period_s = found.pop("period_s").clip(*records.base.period_s)
     times = {"time_s": geometry.time_s + found["delay_s"], "sigma_s": sigma_s, "period_s": period_s}
-    columns: dict[str, Any] = columns_of(geometry) | times
-    return with_stack(Picks(**columns, extra=found | geometry.extra), stack_of(geometry))
+    return geometry.replace(**times, **found)

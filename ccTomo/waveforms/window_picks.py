@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ccTomo.base.arrays import AnyArray, FloatArray
 from ccTomo.constituents.features import parse_feature
-from ccTomo.constituents.picks import Picks, Stack, no_picks, stack_of, with_stack
+from ccTomo.constituents.picks import WINDOW_NAME, Picks, Stack, no_picks, stack_of, with_stack
 from ccTomo.constituents.window_rows import WindowRows, speeds_digest
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.uncertainty import radial_uncertainty, shares_of_cells
@@ -60,6 +60,7 @@ def window_picks(earth: Earth, fit: RadialFit) -> Picks:
         period_s=central_period(measured.synthetic.period_s),
         extra=columns,
     )
+    picks = picks.replace(station1=WINDOW_NAME)
     shared = shared_parts(measured.covariance)
     first_id = int(hashlib.sha256(shared.tobytes()).hexdigest()[:15], 16)
     windows = WindowRows(

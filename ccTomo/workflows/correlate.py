@@ -14,17 +14,18 @@ from ccTomo.earth import sphere
 from ccTomo.earth.selection import subset_names
 from ccTomo.earth.sites import Events, Stations
 from ccTomo.io import hdf
-from ccTomo.io.correlogram_file import correlogram_from, correlogram_into
+from ccTomo.io.correlogram_file import correlogram_into
 from ccTomo.plots import correlograms
 from ccTomo.plots.report import Section
 from ccTomo.plots.style import Picture
 from ccTomo.rays.arrivals import arrivals_of
+from ccTomo.stages.correlating import observe
+from ccTomo.stages.event_work import Dissecting
 from ccTomo.waveforms.correlogram import Correlogram, combine
 from ccTomo.waveforms.dissection import Dissection
 from ccTomo.waveforms.resampling import central_period
-from ccTomo.waveforms.synthetic_stack import Observation, Recording
-from ccTomo.workflows.event_work import Correlating
-from ccTomo.workflows.events import event_results, selected_events
+from ccTomo.waveforms.synthetic_stack import Observation
+from ccTomo.workflows.events import reading_records, selected_events, study_of
 from ccTomo.workflows.run import Run
 
 _LABELLED = ("P*", "PcP*", "ScS*", "K*", "I1*", "I2*", "cS-cP", "cPPcP-cS", "cKS-cP", "PKP-ScS")
@@ -45,30 +46,32 @@ def stack_events(run: Run, stage: Path) -> Observation:
         curves = {name: feature_curve(earth, name) for name in features}
     section = run.section("correlate", "Correlogram")
     events = selected_events(run, settings.window_s, stage / "correlate_events.csv", section)
-    plain = Correlating(settings.bin_deg, settings.max_lag_s, settings.max_offset_deg, earth, ())
-    works, log = [replace(plain, features=features), plain], stage / "correlate_records.csv"
+    study, log = study_of(run, events), stage / "correlate_records.csv"
     memberships = [subset_names(events, by) for by in dict.fromkeys(settings.subsets)]
     stacks: dict[str, Correlogram] = {}
-    dissections, recordings = [], []
-    for row, file in event_results(run, events, settings.window_s, works, log, section):
-        own, stations = correlogram_from(file), Stations(**hdf.read_columns(file["stations"]))
-        event = take(events, slice(row, row + 1))
-        recordings.append(Recording(event, stations, hdf.read_array(file["switches"])))
-        for name in ("", *(names[row] for names in memberships)):
-            stacks[name] = combine(stacks.get(name), own)
-        dissections += _dissections(run, event, file, curves) if row == 0 else []
-    total, stacks = stacks.pop(""), dict(sorted(stacks.items()))
+    dissections: list[Picture] = []
+
+    def each_event(row: int, own: Correlogram, results: Any) -> None:
+        for names in memberships:
+            stacks[names[row]] = combine(stacks.get(names[row]), own)
+        if row == 0:
+            dissections.extend(_dissections(run, take(events, slice(1)), results, curves))
+
+    with reading_records(run, settings.window_s, log, section) as reading:
+        observation = observe(study, settings, reading, Dissecting(earth, features), each_event)
+    total, stacks = observation.stack, dict(sorted(stacks.items()))
     for window in dict.fromkeys(settings.more_windows_s):
-        name = f"coda {window[0]:g} to {window[1]:g} s"
-        for _, file in event_results(run, events, window, [plain], log, section):
-            stacks[name] = combine(stacks.get(name), correlogram_from(file))
+        with reading_records(run, window, log, section) as reading:
+            stacks[f"coda {window[0]:g} to {window[1]:g} s"] = observe(
+                study, settings, reading
+            ).stack
     with hdf.created(stage / "correlogram.h5", "correlogram") as file:
         correlogram_into(file, total)
         file["config"] = run.config.text
         for name, stack in stacks.items():
             correlogram_into(file.create_group(f"subsets/{name}"), stack)
 
-    count = len(recordings)
+    count = len(observation.recordings)
     run.summary["correlate"] = {"events": count, "pairs": int(total.pairs.sum())}
     section.headlines.append(
         f"{total.pairs.sum():,} pairs of stations from {count} event{'s' * (count > 1)}."
@@ -77,8 +80,7 @@ def stack_events(run: Run, stage: Path) -> Observation:
     section.show(*dissections)
     if stacks:
         section.show(correlograms.subsets_picture(stacks))
-    conditioning = settings.normalisation_s, settings.whitening_hz
-    return Observation(total, recordings, *conditioning, settings.max_offset_deg)
+    return observation
 
 
 def _describe(

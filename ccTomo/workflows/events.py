@@ -1,27 +1,23 @@
-"""Running one kind of work over a config's events, doing only what the cache lacks."""
+"""A config's events and records, and what the report says of reading them."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ccTomo.base.arrays import take
-from ccTomo.base.errors import InputError, first_few
-from ccTomo.base.parallel import spread
+from ccTomo.base.errors import InputError, first_few, located
 from ccTomo.earth.selection import interferers, mechanisms, reasons_to_skip
 from ccTomo.earth.sites import Events
-from ccTomo.io import hdf
 from ccTomo.io.events_file import write_events
 from ccTomo.io.output import append_csv, safe_name
 from ccTomo.io.seismograms import find_files
 from ccTomo.io.stations_file import Epochs, read_epochs
 from ccTomo.plots.report import Section
-from ccTomo.waveforms.resampling import TimeBase
-from ccTomo.workflows import cache
-from ccTomo.workflows.event_work import Source, Work, do_work
-from ccTomo.workflows.logs import report_tally, tally
+from ccTomo.stages.study import NoRecordsError, Reading, Study
+from ccTomo.workflows.logs import report_tally, where_to_get_records
 from ccTomo.workflows.run import Run
 
 
@@ -108,97 +104,47 @@ def _station_file(run: Run, event: Events | None) -> Path | None:
     ).resolve()
 
 
-def _source_of(run: Run, event: Events, window_s: tuple[float, float]) -> Source:
-    settings = run.config.tables.correlogram
-    return Source(
-        event,
-        run.config.file.parent.resolve(),
+def study_of(run: Run, events: Events) -> Study:
+    """Return the config's records of some events, with the output folder's cache."""
+    settings, table = run.config.tables.correlogram, run.config.tables.waveforms
+    for row in range(len(events)):
+        _station_file(run, take(events, slice(row, row + 1)))
+    return Study(
         _pattern(run),
-        _station_file(run, event),
-        TimeBase(window_s, settings.period_s),
-        run.config.tables.waveforms.min_coverage,
+        events,
+        table.stations and str(run.config.path(table.stations).absolute()),
+        settings.period_s,
         settings.normalisation_s,
         settings.whitening_hz,
+        table.min_coverage,
+        run.config.file.parent,
+        run.config.output / "cache",
     )
 
 
-def event_results(
-    run: Run,
-    events: Events,
-    window_s: tuple[float, float],
-    works: Sequence[Work],
-    log_file: Path,
-    section: Section,
-) -> Iterator[tuple[int, Any]]:
-    """Yield the row and the results of each event that has usable records, one at a time.
-
-    The first event gets `works[0]`. The others get `works[-1]`, or a cached result of any of them.
-    What was dropped or altered is added to `log_file`, and summed up in the section.
-    """
-    reasons = tally([], [])
-    empty, used = [], 0
-    for row, image in enumerate(_images(run, events, window_s, works, section)):
-        with hdf.from_image(image) as file:
-            log = hdf.read_columns(file["log"])
-            whose = {"event": events.name[row : row + 1], "window_start_s": np.array(window_s[:1])}
-            append_csv(
-                log_file,
-                {key: np.repeat(value, len(log["record"])) for key, value in whose.items()} | log,
-            )
-            reasons += tally(log["action"], log["reason"])
-            used += int(file.attrs["stations"])
-            if file.attrs["stations"]:
-                yield row, file
-            else:
-                empty.append(str(events.name[row]))
-    section.headlines.append(f"{used:,} records used at {window_s[0]:g}–{window_s[1]:g} s.")
-    report_tally(run, reasons, log_file, section, used > 0)
-    if empty:
+@contextmanager
+def reading_records(
+    run: Run, window_s: tuple[float, float], log_file: Path, section: Section
+) -> Iterator[Reading]:
+    """Yield the account of a pass over the records, and then put it in the log and the report."""
+    reading = Reading(window_s)
+    with located(run.config.file):
+        try:
+            yield reading
+        except NoRecordsError as error:
+            raise InputError(f"{error}{where_to_get_records(run)}") from None
+    append_csv(log_file, vars(reading.log))
+    if reading.from_cache:
+        some = f"{reading.from_cache} of {reading.events} events"
+        section.headlines.append(
+            f"{some if reading.events > 1 else 'The event'} came from the cache."
+        )
+    if reading.damaged_entries:
+        section.notes.append(
+            f"{reading.damaged_entries} damaged cache entries were computed again."
+        )
+    span = f"{window_s[0]:g}–{window_s[1]:g} s"
+    section.headlines.append(f"{reading.records_used:,} records used at {span}.")
+    report_tally(run, reading.log.tally(), log_file, section, True)
+    if empty := reading.empty_events:
         section.notes.append(f"{len(empty)} events have no usable record: {first_few(empty)}.")
-
-
-def _images(
-    run: Run, events: Events, window_s: tuple[float, float], works: Sequence[Work], section: Section
-) -> Iterator[bytes]:
-    """Yield each event's results as the bytes of an HDF5 file, from the cache or fresh."""
-    folder = run.config.output / "cache"
-    work_keys = [cache.key_of(work) for work in works]
-    keys, jobs, fresh = [], [], []
-    for row in range(len(events)):
-        source = _source_of(run, take(events, slice(row, row + 1)), window_s)
-        files = find_files(source.folder, source.pattern, str(source.event.name[0]))
-        # An event's magnitude and the plunges of its axes play no part in the work.
-        unused = ("magnitude", "t_plunge_deg", "null_plunge_deg")
-        place = [value for name, value in vars(source.event).items() if name not in unused]
-        inputs = cache.key_of(
-            place,
-            files,
-            [value for name, value in vars(source).items() if name not in ("event", "folder")],
-        )
-        choices = [cache.key_of(inputs, key) for key in (work_keys[::-1] if row else work_keys[:1])]
-        known = next((key for key in choices if (folder / key).is_file()), None)
-        keys.append(known or choices[0])
-        jobs.append((source, works[-1 if row else 0]))
-        fresh.append(known is None)
-
-    computed = iter(
-        spread(
-            do_work,
-            [job for job, new in zip(jobs, fresh, strict=True) if new],
-            "Events",
-            threads=False,
-        )
-    )
-    damaged = 0
-    for key, job, new in zip(keys, jobs, fresh, strict=True):
-        image = None if new else cache.load(folder, key)
-        if image is None:
-            image, damaged = next(computed) if new else do_work(job), damaged + (not new)
-            cache.store(folder, key, image)
-        yield image
-    next(computed, None)
-    if reused := len(keys) - sum(fresh) - damaged:
-        which = f"{reused} of {len(keys)} events" if len(keys) > 1 else "The event"
-        section.headlines.append(f"{which} came from the cache.")
-    if damaged:
-        section.notes.append(f"{damaged} damaged cache entries were computed again.")

@@ -28,7 +28,8 @@ def report_tally(
     if not any_usable and not counts:
         raise InputError(
             f'{run.config.file}: files = "{run.config.tables.waveforms.files}" matches no file '
-            "with data in the window. Check the pattern, and its letter case." + _where_from(run)
+            "with data in the window. Check the pattern, and its letter case."
+            + where_to_get_records(run)
         )
     if not any_usable:
         causes = "; ".join(f"{count} {reason}" for (_, reason), count in counts.most_common(3))
@@ -59,7 +60,7 @@ def report_log(
     report_tally(run, tally(columns["action"], columns["reason"]), log_file, section, any_usable)
 
 
-def _where_from(run: Run) -> str:
+def where_to_get_records(run: Run) -> str:
     """Return the advice that a config gives in a comment, on a line that starts `# Records:`."""
     advice = re.search(r"^# Records:(.*)", run.config.text, re.MULTILINE)
     return advice[1].rstrip() if advice else ""

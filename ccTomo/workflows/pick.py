@@ -1,23 +1,19 @@
 """`cctomo pick`: times of constituents, measured on the config's waveforms."""
 
-from collections import Counter
-from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
 
-from ccTomo.base.arrays import AnyArray, FloatArray
-from ccTomo.base.errors import InputError, located
-from ccTomo.constituents.features import feature_curve
+from ccTomo.base.arrays import FloatArray
 from ccTomo.constituents.picks import Picks, is_measured_constituent, join_picks, no_picks
-from ccTomo.io import hdf
 from ccTomo.io.output import append_csv, checksum
-from ccTomo.io.picks_file import picks_from, write_picks
+from ccTomo.io.picks_file import write_picks
 from ccTomo.plots.picking import picking_picture
-from ccTomo.waveforms.mode_records import coda_request
-from ccTomo.waveforms.picking import IMPURE, KEPT, Rules, needs_synthetic
-from ccTomo.workflows.event_work import PickingConstituents
-from ccTomo.workflows.events import event_results, selected_events
+from ccTomo.plots.style import Picture
+from ccTomo.stages.event_work import Candidates
+from ccTomo.stages.measuring import pick_events, rules_of
+from ccTomo.waveforms.picking import KEPT, Rules
+from ccTomo.workflows.events import reading_records, selected_events, study_of
 from ccTomo.workflows.feature_delays import feature_picks
 from ccTomo.workflows.run import Run
 from ccTomo.workflows.windows import measure_windows
@@ -62,68 +58,50 @@ def _written(run: Run, stage: Path, picks: Picks) -> Picks:
 
 
 def _constituent_picks(run: Run, stage: Path, screens: FloatArray | None = None) -> Picks:
-    settings, earth = run.config.tables.measure, run.earth
-    features = settings.features * ("constituents" in settings.methods)
-    features = settings.constituents if settings.reference_correlogram else features
-    if not features:
+    settings = run.config.tables.measure
+    if settings.reference_correlogram:
+        settings = settings.model_copy(update={"features": settings.constituents})
+    elif "constituents" not in settings.methods:
         return no_picks()
-    with located(run.config.file):
-        for feature in features:
-            feature_curve(earth, feature)
-        if any(map(needs_synthetic, features)):
-            coda_request(earth, run.config.tables.correlogram.period_s, run.corrections.gravity)
-    rules = Rules(**{field.name: getattr(settings, field.name) for field in fields(Rules)})
-    work = PickingConstituents(earth, features, rules, replace(run.corrections, mantle=()), screens)
-    section = run.section("pick", "Picks")
-    events = selected_events(run, settings.window_s, stage / "pick_events.csv", section)
-    kept, fates, pure = [], Counter[str](), set[str]()
-    drawn: list[dict[str, AnyArray]] = []
-    stacks: dict[str, FloatArray] = {}
-    (stage / "candidates.csv").touch()
-    for _, file in event_results(
-        run, events, settings.window_s, [work], stage / "pick_records.csv", section
-    ):
-        if "candidates" not in file:
-            continue
-        candidates, families = (
-            hdf.read_columns(file["candidates"]),
-            hdf.read_columns(file["families"]),
-        )
-        append_csv(stage / "candidates.csv", candidates)
-        drawn += [candidates] if fates.total() < _MOST_DRAWN else []
-        fates.update(candidates["status"].tolist())
-        pure |= set(candidates["feature"][candidates["status"] != IMPURE].tolist())
-        kept.append(picks_from(file))
-        for name, stack in zip(families["name"].tolist(), families["stacks"], strict=True):
-            stacks[name] = stacks.get(name, 0) + stack
-    run.summary["pick"] = {
-        "candidates": fates.total(),
-        "accepted": fates[KEPT],
-        "status": dict(fates),
-    }
-    section.headlines.append(
-        f"{fates[KEPT]:,} of {fates.total():,} candidates are kept: see candidates.csv."
+    if not settings.features:
+        return no_picks()
+    earth, corrections, section = run.earth, run.corrections, run.section("pick", "Picks")
+    study = study_of(
+        run, selected_events(run, settings.window_s, stage / "pick_events.csv", section)
     )
+    shown = _Shown(stage / "candidates.csv")
+    with reading_records(run, settings.window_s, stage / "pick_records.csv", section) as reading:
+        found = pick_events(earth, study, settings, corrections, reading, screens, shown.add)
+    kept, total = found.fates[KEPT], found.fates.total()
+    run.summary["pick"] = {"candidates": total, "accepted": kept, "status": dict(found.fates)}
+    section.headlines.append(f"{kept:,} of {total:,} candidates are kept: see candidates.csv.")
     if screens is not None:
-        section.headlines.append(
-            "They were picked again, about the times of a first lateral model."
-        )
-    refusals = [
-        f"{name} is refused: even in a synthetic of these events and stations, none of its windows "
-        "is one constituent near its ray's time. Its waves are too faint or too mixed with others; "
-        'methods = ["correlogram"] can still use it.'
-        for name in features
-        if needs_synthetic(name) and name not in pure
-    ]
-    if len(refusals) == len(features) and settings.methods == ("constituents",) and drawn:
-        raise InputError(f"{run.config.file}: {' '.join(refusals)}")
-    section.notes += refusals
-    if drawn:
-        found = {key: np.concatenate([each[key] for each in drawn]) for key in drawn[0]}
-        section.show(picking_picture(found, stacks, families["lag_s"], rules))
-    else:
-        section.notes.append(
-            "No two arrays match in slowness. Use more stations, or in [measure] lower "
-            "min_array_stations or raise array_radius_deg or max_mismatch_s_deg."
-        )
-    return join_picks(kept)
+        section.headlines.append("They were picked again, about the times of a first model.")
+    section.notes += found.notes
+    if total:
+        section.show(shown.picture(rules_of(settings)))
+    return found.picks
+
+
+class _Shown:
+    """Writes each event's candidates out, and keeps what the figure needs of them."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._drawn, self._count = path, list[Candidates](), 0
+        self._stacks: dict[str, FloatArray] = {}
+        path.touch()
+
+    def add(self, found: Candidates) -> None:
+        append_csv(self._path, found.columns)
+        if self._count < _MOST_DRAWN:
+            self._drawn.append(found)
+        self._count += len(found.columns["status"])
+        for name, stack in zip(found.families, found.stacks, strict=True):
+            self._stacks[name] = self._stacks.get(name, 0) + stack
+
+    def picture(self, rules: Rules) -> Picture:
+        first = self._drawn[0]
+        columns = {
+            key: np.concatenate([e.columns[key] for e in self._drawn]) for key in first.columns
+        }
+        return picking_picture(columns, self._stacks, first.lag_s, rules)

@@ -7,14 +7,12 @@ import numpy as np
 
 from ccTomo.base.errors import located
 from ccTomo.constituents.picks import Picks
-from ccTomo.earth.uncertainty import radial_uncertainty
 from ccTomo.inverse.iteration import most_iterations
-from ccTomo.io.modes_cache import cached_modes
 from ccTomo.io.output import write_csv
 from ccTomo.plots.windows import delays_picture, synthetic_picture
-from ccTomo.rays.corrections import spin_of
+from ccTomo.stages.measuring import fit_correlogram
 from ccTomo.waveforms.mode_records import coda_request
-from ccTomo.waveforms.radial_fit import MOST_PASSES, Physics, fit_notes, fit_windows
+from ccTomo.waveforms.radial_fit import MOST_PASSES, fit_notes
 from ccTomo.waveforms.window_picks import window_columns, window_picks
 from ccTomo.workflows.correlate import stack_events
 from ccTomo.workflows.run import Run
@@ -26,11 +24,9 @@ def measure_windows(run: Run, stage: Path) -> Picks:
     with located(run.config.file):
         coda_request(earth, tables.correlogram.period_s, corrections.gravity)
     observation = stack_events(run, stage)
-    physics = Physics(corrections.gravity, spin_of(earth, corrections), cached_modes)
-    layers = radial_uncertainty(earth, bool(corrections.crust))
     with located(run.config.file):
         passes = most_iterations(tables.forward, MOST_PASSES)
-        fit = fit_windows(earth, observation, layers, physics, passes)
+        fit = fit_correlogram(earth, observation, corrections, passes)
     columns, picks = window_columns(earth, fit), window_picks(earth, fit)
     write_csv(stage / "windows.csv", columns)
 

@@ -5,11 +5,11 @@ import pytest
 
 import ccTomo
 from ccTomo.earth import sphere
+from ccTomo.stages.event_work import Source, conditioned_records
 from ccTomo.waveforms.arrays import group_into_arrays
 from ccTomo.waveforms.conditioning import condition
 from ccTomo.waveforms.picking import KEPT, Rules, pick_constituents
 from ccTomo.waveforms.resampling import TimeBase
-from ccTomo.workflows.event_work import Source, conditioned_records
 
 RULES = Rules(0.15, 10, 3, 0.5, 3, 2)
 
@@ -19,7 +19,14 @@ def real(shared):
     folder = shared / "bougainville-2017"
     event = ccTomo.read_events(folder / "events.csv")
     source = Source(
-        event, folder, "sac/*.SAC", None, TimeBase((3000, 25000), (15, 50)), 0.5, 128, 0.002
+        event,
+        folder,
+        sorted(folder.glob("sac/*.SAC")),
+        None,
+        TimeBase((3000, 25000), (15, 50)),
+        0.5,
+        128,
+        0.002,
     )
     return event, conditioned_records(source)[0]
 

@@ -1,5 +1,6 @@
 """The unit of work: one event's files in, one correlogram or one table of picks out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,8 @@ from ccTomo.io.correlogram_file import correlogram_into
 from ccTomo.io.modes_cache import cached_modes
 from ccTomo.io.picks_file import picks_into
 from ccTomo.io.records import Entry, as_records, log_columns, one_per_station, read_channels
-from ccTomo.io.seismograms import find_files
-from ccTomo.io.stations_file import read_epochs
+from ccTomo.io.seismograms import Trace
+from ccTomo.io.stations_file import Epochs, read_epochs
 from ccTomo.rays.corrections import Corrections
 from ccTomo.waveforms.conditioning import Records, condition, opposed_rows
 from ccTomo.waveforms.correlogram import correlate
@@ -30,12 +31,12 @@ from ccTomo.waveforms.synthetic_stack import switches_of, synthetic_twin
 
 @dataclass(frozen=True)
 class Source:
-    """One event, its files, and how its records are conditioned."""
+    """One event, its files or traces, and how its records are conditioned."""
 
     event: Events
     folder: Path
-    pattern: str
-    stations: Path | None
+    records: Sequence[Path | Trace]
+    stations: Path | Epochs | None
     base: TimeBase
     min_coverage: float
     normalisation_s: float
@@ -43,14 +44,21 @@ class Source:
 
 
 @dataclass(frozen=True)
+class Dissecting:
+    """Follow some features through an event's coda."""
+
+    earth: Earth
+    features: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Correlating:
-    """Stack an event's pairs by distance, and dissect any `features`."""
+    """Stack an event's pairs by distance."""
 
     bin_deg: float
     max_lag_s: float
     max_offset_deg: float | None
-    earth: Earth
-    features: tuple[str, ...]
+    dissecting: Dissecting | None = None
 
     def write(self, group: Any, source: Source, records: Records) -> None:
         """Do the work, and put its results in an HDF5 group."""
@@ -60,8 +68,10 @@ class Correlating:
                 records, source.event.vectors[0], self.bin_deg, self.max_lag_s, self.max_offset_deg
             ),
         )
-        for at, feature in enumerate(self.features):
-            found = dissect(records, feature_curve(self.earth, feature))
+        if self.dissecting is None:
+            return
+        for at, feature in enumerate(self.dissecting.features):
+            found = dissect(records, feature_curve(self.dissecting.earth, feature))
             hdf.write_columns(
                 group,
                 f"dissection{at}",
@@ -103,6 +113,25 @@ class PickingConstituents:
 Work = Correlating | PickingConstituents
 
 
+@dataclass(frozen=True)
+class Candidates:
+    """An event's rows of candidates.csv, and the `stacks` of a Picking with their families."""
+
+    columns: dict[str, AnyArray]
+    families: list[str]
+    lag_s: FloatArray
+    stacks: FloatArray
+
+
+def candidates_from(group: Any) -> Candidates | None:
+    """Read what PickingConstituents wrote, if it found any candidate."""
+    if "candidates" not in group:
+        return None
+    families = hdf.read_columns(group["families"])
+    names, columns = families.pop("name").tolist(), hdf.read_columns(group["candidates"])
+    return Candidates(columns, names, **families)
+
+
 def candidate_columns(candidates: Picks) -> dict[str, AnyArray]:
     """Return what candidates.csv says of each candidate."""
     names = ("event", "station1", "station2", "phase1", "phase2", "time_s", "sigma_s", "period_s")
@@ -112,10 +141,10 @@ def candidate_columns(candidates: Picks) -> dict[str, AnyArray]:
 def conditioned_records(source: Source) -> tuple[Records, list[Entry]]:
     """Return an event's vertical records, one a station, and the log of any faults."""
     origin = float(source.event.time_s[0])
-    files = find_files(source.folder, source.pattern, str(source.event.name[0]))
-    epochs = read_epochs(source.stations) if source.stations and files else None
+    epochs = source.stations if source.records else None
+    epochs = read_epochs(epochs) if isinstance(epochs, Path) else epochs
     channels, log = read_channels(
-        files, source.folder, origin, source.base, epochs, source.min_coverage, "Z"
+        source.records, source.folder, origin, source.base, epochs, source.min_coverage, "Z"
     )
     channels = one_per_station(channels, log)
     records = condition(

@@ -1,0 +1,119 @@
+"""From records to their global correlogram."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ccTomo.base.arguments import typed
+from ccTomo.base.arrays import take
+from ccTomo.earth.sites import Events, Stations
+from ccTomo.io import hdf
+from ccTomo.io.config import CorrelogramTable
+from ccTomo.io.config_file import checked_options
+from ccTomo.io.correlogram_file import correlogram_from
+from ccTomo.stages.arguments import study_of
+from ccTomo.stages.event_work import Correlating, Dissecting
+from ccTomo.stages.study import Reading, Study
+from ccTomo.waveforms.correlogram import Correlogram, combine
+from ccTomo.waveforms.synthetic_stack import Observation, Recording
+
+
+@typed
+def correlate(
+    records: Any,
+    events: Events,
+    stations: Any = None,
+    *,
+    window_s: tuple[float, float] = (10_000.0, 35_000.0),
+    period_s: tuple[float, float] = (15.0, 50.0),
+    normalisation_s: float = 128.0,
+    whitening_hz: float = 0.002,
+    bin_deg: float = 1.0,
+    max_lag_s: float = 7200.0,
+    max_offset_deg: float | None = None,
+    min_coverage: float = 0.5,
+) -> Correlogram:
+    """Correlate the coda of all pairs of stations, and stack by distance over all events.
+
+    Nothing is written, and the records are not changed.
+
+    Parameters
+    ----------
+    records : obspy.Stream or str
+        Vertical records, or a pattern of files in which {event} stands for an event's name. Files
+        are read one event at a time.
+    events : Events or obspy.Catalog
+        With origin times.
+    stations : Stations or obspy.Inventory, optional
+        An Inventory's responses are removed. Leave it out where SAC headers hold the positions.
+    window_s : (float, float)
+        The coda, in s after the origin.
+    period_s : (float, float)
+        The shortest and longest period, in s.
+    normalisation_s, whitening_hz : float
+        The widths of the running mean in time and in frequency; 0 skips that step.
+    bin_deg : float
+        The width of a distance bin, from 0.05 to 30 degrees.
+    max_lag_s : float
+        The longest lag.
+    max_offset_deg : float, optional
+        Keep only pairs whose great circle passes this near the event.
+    min_coverage : float
+        The share of the window that a record must cover.
+
+    Returns
+    -------
+    Correlogram
+        As from `read_correlogram`: `correlogram[distance, lag]`, `distance_deg`, `lag_s` and
+        `pairs`. Its `record_log` lists the records that were dropped or altered, and why.
+
+    Examples
+    --------
+    >>> event = Events(lat=0, lon=0, depth_km=500, time_s=0, moment_tensor=[1e20, -1e20, 0, 0, 0, 0])
+    >>> stations = Stations(lat=[10, 20, 30], lon=60)
+    >>> stream = synthetics(Earth.load("prem"), event, stations, period_s=(60, 200))
+    >>> int(correlate(stream, event, stations, period_s=(60, 200)).pairs.sum())
+    6
+    """
+    settings = checked_options(
+        CorrelogramTable,
+        window_s=window_s,
+        period_s=period_s,
+        normalisation_s=normalisation_s,
+        whitening_hz=whitening_hz,
+        bin_deg=bin_deg,
+        max_lag_s=max_lag_s,
+        max_offset_deg=max_offset_deg,
+    )
+    study = study_of(records, events, stations, settings, min_coverage)
+    return observe(study, settings, Reading(settings.window_s)).stack
+
+
+def observe(
+    study: Study,
+    settings: CorrelogramTable,
+    reading: Reading,
+    dissecting: Dissecting | None = None,
+    each_event: Callable[[int, Correlogram, Any], None] | None = None,
+) -> Observation:
+    """Stack the study's events. `each_event` is shown each one's row, stack and results.
+
+    The first event is also dissected, if that is asked for.
+    """
+    reading.check_window(study.period_s)
+    plain = Correlating(settings.bin_deg, settings.max_lag_s, settings.max_offset_deg)
+    works: Sequence[Correlating] = [replace(plain, dissecting=dissecting), plain]
+    total, recordings = None, []
+    for row, file in study.results(works, reading):
+        own, stations = correlogram_from(file), Stations(**hdf.read_columns(file["stations"]))
+        event = take(study.events, slice(row, row + 1))
+        recordings.append(Recording(event, stations, hdf.read_array(file["switches"])))
+        total = combine(total, own)
+        if each_event:
+            each_event(row, own, file)
+    assert total is not None
+    stack, widths = (
+        replace(total, record_log=reading.log),
+        (study.normalisation_s, study.whitening_hz),
+    )
+    return Observation(stack, recordings, *widths, settings.max_offset_deg)

@@ -1,0 +1,239 @@
+"""From records to picks, by either method."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from ccTomo.base.arguments import typed
+from ccTomo.base.arrays import FloatArray
+from ccTomo.base.errors import InputError
+from ccTomo.base.record_log import join_logs
+from ccTomo.constituents.features import feature_curve
+from ccTomo.constituents.picks import Picks, join_picks, with_log
+from ccTomo.earth.radial import Earth
+from ccTomo.earth.sites import Events
+from ccTomo.earth.uncertainty import radial_uncertainty
+from ccTomo.inverse.drift import model_screens
+from ccTomo.inverse.iteration import Forward
+from ccTomo.inverse.result import Result
+from ccTomo.io.config import CorrelogramTable, MeasureTable
+from ccTomo.io.config_file import checked_options
+from ccTomo.io.modes_cache import cached_modes
+from ccTomo.io.picks_file import picks_from
+from ccTomo.rays.corrections import Corrections, spin_of
+from ccTomo.stages.arguments import study_of
+from ccTomo.stages.correlating import observe
+from ccTomo.stages.event_work import Candidates, PickingConstituents, candidates_from
+from ccTomo.stages.study import Reading, Study
+from ccTomo.waveforms.mode_records import coda_request
+from ccTomo.waveforms.picking import IMPURE, Rules, needs_synthetic
+from ccTomo.waveforms.radial_fit import MOST_PASSES, Physics, RadialFit, fit_notes, fit_windows
+from ccTomo.waveforms.synthetic_stack import Observation
+from ccTomo.waveforms.window_picks import window_picks
+
+NO_MATCH = (
+    "No two arrays match in slowness. Use more stations, or in [measure] lower min_array_stations "
+    "or raise array_radius_deg or max_mismatch_s_deg."
+)
+
+
+@typed
+def measure(
+    earth: Earth,
+    records: Any,
+    events: Events,
+    stations: Any = None,
+    *,
+    methods: Sequence[str] = ("constituents",),
+    features: Sequence[str] = ("I2*",),
+    corrections: Corrections | None = None,
+    ellipticity: bool | None = None,
+    gravity: bool | None = None,
+    window_s: tuple[float, float] | None = None,
+    correlogram_window_s: tuple[float, float] | None = None,
+    period_s: tuple[float, float] = (15.0, 50.0),
+    normalisation_s: float = 128.0,
+    whitening_hz: float = 0.002,
+    min_coverage: float = 0.5,
+    bin_deg: float = 1.0,
+    max_lag_s: float = 7200.0,
+    max_offset_deg: float | None = None,
+    iterations: int | None = None,
+    max_mismatch_s_deg: float = 0.15,
+    array_radius_deg: float = 10.0,
+    min_array_stations: int = 3,
+    min_correlation: float = 0.5,
+    min_lag_control: float = 3.0,
+    min_mixture_control: float = 2.0,
+    about: Result | None = None,
+) -> Picks:
+    """Measure times in the coda, with their errors and all that their kernels need.
+
+    The picks go straight into `invert` or `build_kernel`. Nothing is written but the cache of
+    modes, and the records are not changed. What you should know of the measurement is warned of.
+
+    Parameters
+    ----------
+    earth : Earth
+        The reference model.
+    records, events, stations
+        As for `correlate`.
+    methods : list of {"constituents", "correlogram"}
+        Constituents are measured between arrays, and see lateral structure. Windows of the
+        correlogram are measured against a synthetic, and give the radial model from any network.
+    features : list of str
+        The features whose constituents are picked, such as "I1*" to "I4*".
+    corrections : Corrections, optional
+        What the predicted times and the synthetics hold. Give `invert` the same.
+    ellipticity, gravity : bool, optional
+        Short ways to set these two of `corrections`.
+    window_s : (float, float), optional
+        In s after the origin: for constituents (3000, 25000) unless given. If "correlogram" is the
+        only method, this is its window.
+    correlogram_window_s : (float, float), optional
+        The correlogram's window beside that of constituents; (10000, 35000) unless given.
+    period_s, normalisation_s, whitening_hz, min_coverage, bin_deg, max_lag_s, max_offset_deg
+        As for `correlate`.
+    iterations : int, optional
+        The most passes of the correlogram method, which otherwise goes on until it settles.
+    max_mismatch_s_deg : float
+        How far the slowness vectors of a constituent's two waves may differ, in s/deg.
+    array_radius_deg, min_array_stations : float, int
+        How stations are grouped into arrays.
+    min_correlation, min_lag_control, min_mixture_control : float
+        What a constituent must show to be kept: the correlation of its beams, and its peak over
+        those with one window shifted, and with both.
+    about : Result, optional
+        A lateral model from an earlier `invert`. Constituents are sought about its times.
+
+    Returns
+    -------
+    Picks
+        `extra` holds each pick's feature and quality, and `record_log` the records that were
+        dropped or altered.
+
+    Examples
+    --------
+    >>> earth, band = Earth.load("prem"), (40, 100)
+    >>> event = Events(lat=0, lon=0, depth_km=500, time_s=0, moment_tensor=[1e20, -1e20, 0, 0, 0, 0])
+    >>> stations = Stations(lat=[10 * (n % 15) - 70 for n in range(90)], lon=range(0, 360, 4))
+    >>> stream = synthetics(earth, event, stations, period_s=band)
+    >>> picks = measure(earth, stream, event, methods=["correlogram"], period_s=band, ellipticity=False)
+    >>> len(picks) > 20
+    True
+    """
+    rules = {
+        "max_mismatch_s_deg": max_mismatch_s_deg,
+        "array_radius_deg": array_radius_deg,
+        "min_array_stations": min_array_stations,
+        "min_correlation": min_correlation,
+        "min_lag_control": min_lag_control,
+        "min_mixture_control": min_mixture_control,
+    }
+    picking = checked_options(
+        MeasureTable, methods=methods, features=features, window_s=window_s, **rules
+    )
+    alone = "constituents" not in picking.methods and correlogram_window_s is None
+    settings = checked_options(
+        CorrelogramTable,
+        window_s=window_s if alone else correlogram_window_s,
+        period_s=period_s,
+        normalisation_s=normalisation_s,
+        whitening_hz=whitening_hz,
+        bin_deg=bin_deg,
+        max_lag_s=max_lag_s,
+        max_offset_deg=max_offset_deg,
+    )
+    passes = MOST_PASSES if iterations is None else Forward(iterations=iterations).iterations
+    corrections = corrections or Corrections()
+    corrections = replace(
+        corrections,
+        ellipticity=corrections.ellipticity if ellipticity is None else ellipticity,
+        gravity=corrections.gravity if gravity is None else gravity,
+    )
+    study = study_of(records, events, stations, settings, min_coverage)
+
+    tables, notes, readings = [], [], []
+    if "correlogram" in picking.methods:
+        coda_request(earth, settings.period_s, corrections.gravity)
+        readings.append(Reading(settings.window_s))
+        observation = observe(study, settings, readings[-1])
+        fit = fit_correlogram(earth, observation, corrections, passes)
+        tables.append(window_picks(earth, fit))
+        notes += fit_notes(earth, observation, fit)
+    if "constituents" in picking.methods:
+        readings.append(Reading(picking.window_s))
+        screens = None if about is None else model_screens(earth, about, corrections)
+        found = pick_events(earth, study, picking, corrections, readings[-1], screens)
+        tables.insert(0, found.picks)
+        notes += found.notes
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    return with_log(join_picks(tables), join_logs([each.log for each in readings]))
+
+
+def fit_correlogram(
+    earth: Earth, observation: Observation, corrections: Corrections, most_passes: int
+) -> RadialFit:
+    """Measure a correlogram's windows, with the physics that the corrections ask for."""
+    physics = Physics(corrections.gravity, spin_of(earth, corrections), cached_modes)
+    layers = radial_uncertainty(earth, bool(corrections.crust))
+    return fit_windows(earth, observation, layers, physics, most_passes)
+
+
+@dataclass(frozen=True)
+class Constituents:
+    """The picks that were kept, how many candidates met each fate, and notes for the user."""
+
+    picks: Picks
+    fates: Counter[str]
+    notes: list[str]
+
+
+def rules_of(settings: MeasureTable) -> Rules:
+    """Return the rules of picking."""
+    return Rules(**{each.name: getattr(settings, each.name) for each in fields(Rules)})
+
+
+def pick_events(
+    earth: Earth,
+    study: Study,
+    settings: MeasureTable,
+    corrections: Corrections,
+    reading: Reading,
+    screens: FloatArray | None = None,
+    each_event: Callable[[Candidates], None] | None = None,
+) -> Constituents:
+    """Pick the constituents of every event. `each_event` is shown each one's candidates."""
+    reading.check_window(study.period_s)
+    for feature in settings.features:
+        feature_curve(earth, feature)
+    checked = list(filter(needs_synthetic, settings.features))
+    if checked:
+        coda_request(earth, study.period_s, corrections.gravity)
+    aligned = replace(corrections, mantle=())
+    work = PickingConstituents(earth, settings.features, rules_of(settings), aligned, screens)
+    kept, fates, pure = [], Counter[str](), set[str]()
+    for _, file in study.results([work], reading):
+        if (found := candidates_from(file)) is not None:
+            status = found.columns["status"]
+            fates.update(status.tolist())
+            pure.update(found.columns["feature"][status != IMPURE].tolist())
+            kept.append(picks_from(file))
+            if each_event:
+                each_event(found)
+    if not fates:
+        return Constituents(join_picks(kept), fates, [NO_MATCH])
+    refusals = [
+        f"{name} is refused: even in a synthetic of these events and stations, none of its windows "
+        "is one constituent near its ray's time. Its waves are too faint or too mixed with others; "
+        'methods = ["correlogram"] can still use it.'
+        for name in checked
+        if name not in pure
+    ]
+    alone = settings.methods == ("constituents",) and not settings.reference_correlogram
+    if alone and len(refusals) == len(settings.features):
+        raise InputError(" ".join(refusals))
+    return Constituents(join_picks(kept), fates, refusals)

@@ -1,0 +1,165 @@
+"""A study's records, and work done on them one event at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccTomo.base.arrays import take
+from ccTomo.base.errors import InputError
+from ccTomo.base.parallel import spread
+from ccTomo.base.record_log import RecordLog, join_logs
+from ccTomo.earth.sites import Events
+from ccTomo.io import cache, hdf
+from ccTomo.io.output import safe_name
+from ccTomo.io.seismograms import Trace, find_files
+from ccTomo.io.stations_file import Epochs
+from ccTomo.stages.event_work import Source, Work, do_work
+from ccTomo.waveforms.resampling import TimeBase
+
+
+@dataclass
+class Reading:
+    """An account of one pass over the records, filled in as it goes."""
+
+    window_s: tuple[float, float]
+    logs: list[RecordLog] = field(default_factory=list)
+    records_used: int = 0
+    empty_events: list[str] = field(default_factory=list)
+    events: int = 0
+    from_cache: int = 0
+    damaged_entries: int = 0
+
+    @property
+    def log(self) -> RecordLog:
+        """What was dropped or altered."""
+        return join_logs(self.logs)
+
+    def check_window(self, period_s: tuple[float, float]) -> None:
+        """Refuse a window that is too short for the band."""
+        if self.window_s[1] - self.window_s[0] < 20 * period_s[1]:
+            raise InputError("window_s is under 20 of the longest period. Give it in seconds.")
+
+
+class NoRecordsError(InputError):
+    """No record was found for any event."""
+
+
+@dataclass(frozen=True)
+class Study:
+    """Where the records of some events are, and how they are conditioned.
+
+    `records` is a pattern of files within `folder`, or traces in memory. `stations` may be the name
+    of a file there. Either may hold {event}. With a `cache`, only what it lacks is computed.
+    """
+
+    records: str | Sequence[Trace]
+    events: Events
+    stations: str | Epochs | None
+    period_s: tuple[float, float]
+    normalisation_s: float
+    whitening_hz: float
+    min_coverage: float
+    folder: Path = Path()
+    cache: Path | None = None
+
+    def results(self, works: Sequence[Work], reading: Reading) -> Iterator[tuple[int, Any]]:
+        """Yield the row and the HDF5 results of each event that has usable records.
+
+        The first event gets `works[0]`. The others get `works[-1]`, or a cached result of any.
+        """
+        for row, image in enumerate(self._images(works, reading)):
+            with hdf.from_image(image) as file:
+                log, name = hdf.read_columns(file["log"]), self.events.name[row : row + 1]
+                whose = name, np.array(reading.window_s[:1])
+                reading.logs.append(
+                    RecordLog(*(each.repeat(len(log["record"])) for each in whose), **log)
+                )
+                reading.events += 1
+                reading.records_used += int(file.attrs["stations"])
+                if file.attrs["stations"]:
+                    yield row, file
+                else:
+                    reading.empty_events.append(str(name[0]))
+        if not reading.records_used:
+            raise self._nothing_usable(reading.log)
+
+    def _nothing_usable(self, log: RecordLog) -> InputError:
+        if len(log):
+            causes = "; ".join(f"{count} {why}" for (_, why), count in log.tally().most_common(3))
+            return InputError(
+                f"no record is usable ({causes}). Check files, times, windows and stations."
+            )
+        if isinstance(self.records, str):
+            return NoRecordsError(
+                f'files = "{self.records}" matches no file with data in the window. Check the '
+                "pattern, and its letter case."
+            )
+        return NoRecordsError("records has no trace in any event's window. Check the origin times.")
+
+    def _source(self, row: int, window_s: tuple[float, float]) -> Source:
+        event, base = take(self.events, slice(row, row + 1)), TimeBase(window_s, self.period_s)
+        name, stations = str(event.name[0]), self.stations
+        if isinstance(self.records, str):
+            records: Sequence[Path | Trace] = find_files(self.folder.resolve(), self.records, name)
+        else:
+            start_s, end_s = event.time_s[0] + np.array(
+                [min(base.needed_s[0], 0), base.needed_s[1]]
+            )
+            records = [
+                each
+                for each in self.records
+                if each.segment.start_s < end_s and each.segment.end_s > start_s
+            ]
+        return Source(
+            event,
+            self.folder.resolve(),
+            records,
+            (self.folder / stations.replace("{event}", safe_name(name))).resolve()
+            if isinstance(stations, str)
+            else stations,
+            base,
+            self.min_coverage,
+            self.normalisation_s,
+            self.whitening_hz,
+        )
+
+    def _images(self, works: Sequence[Work], reading: Reading) -> Iterator[bytes]:
+        """Yield each event's results as the bytes of an HDF5 file, from the cache or fresh."""
+        jobs = [
+            (self._source(row, reading.window_s), works[-1 if row else 0])
+            for row in range(len(self.events))
+        ]
+        if self.cache is None:
+            yield from spread(do_work, jobs, "Events", threads=False)
+            return
+        folder, work_keys = self.cache, [cache.key_of(work) for work in works]
+        keys, fresh = [], []
+        for row, (source, _) in enumerate(jobs):
+            inputs = _key_of(source)
+            choices = [
+                cache.key_of(inputs, key) for key in (work_keys[::-1] if row else work_keys[:1])
+            ]
+            known = next((key for key in choices if (folder / key).is_file()), None)
+            keys.append(known or choices[0])
+            fresh.append(known is None)
+        lacking = [job for job, new in zip(jobs, fresh, strict=True) if new]
+        computed = iter(spread(do_work, lacking, "Events", threads=False))
+        for key, job, new in zip(keys, jobs, fresh, strict=True):
+            image = None if new else cache.load(folder, key)
+            reading.from_cache += image is not None
+            reading.damaged_entries += image is None and not new
+            if image is None:
+                image = next(computed) if new else do_work(job)
+                cache.store(folder, key, image)
+            yield image
+        next(computed, None)
+
+
+def _key_of(source: Source) -> str:
+    # An event's magnitude and the plunges of its axes play no part in the work.
+    unused = ("magnitude", "t_plunge_deg", "null_plunge_deg", "event", "folder")
+    facts = vars(source.event) | vars(source)
+    return cache.key_of([value for name, value in facts.items() if name not in unused])
