@@ -12,10 +12,10 @@ import numpy as np
 
 import ccTomo
 from benchmarks.timing import BOUGAINVILLE, ROOT, cctomo
+from ccTomo.config.reader import read_config
 from ccTomo.constituents.picks import windows_of
 from ccTomo.earth.uncertainty import CRUST, joint_patterns, radial_uncertainty
-from ccTomo.io.config_file import read_config
-from ccTomo.io.seismograms import read_traces
+from ccTomo.io.seismic.seismograms import read_traces
 from ccTomo.kernels.window_kernels import window_delays
 from ccTomo.modes.catalogue import compute_modes
 from ccTomo.waveforms.mode_records import coda_request

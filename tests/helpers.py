@@ -9,10 +9,10 @@ import numpy as np
 from obspy.taup import TauPyModel
 
 import ccTomo
+from ccTomo.config.reader import keys_of
+from ccTomo.config.tables import Tables
 from ccTomo.earth import sphere
 from ccTomo.inverse.recovery import random_sites
-from ccTomo.io.config import Tables
-from ccTomo.io.config_file import keys_of
 
 ROOT = Path(__file__).resolve().parents[1]
 NO_CORRECTIONS = ccTomo.Corrections(ellipticity=False, dispersion=False, crust=False)

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import ccTomo
-from ccTomo.io.config import Tables
-from ccTomo.io.config_file import keys_of, read_config
+from ccTomo.config.reader import keys_of, read_config
+from ccTomo.config.tables import Tables
 from tests.helpers import ROOT, config_keys, write_config
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

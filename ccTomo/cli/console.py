@@ -62,7 +62,7 @@ def run_workflow(
 ) -> None:
     """Run the function "module.name" of ccTomo.workflows on a config, and say what it found."""
     with reporting():
-        from ccTomo.io.config_file import read_config
+        from ccTomo.config.reader import read_config
 
         config = read_config(config_path)
         from ccTomo.workflows.executors import executor_for

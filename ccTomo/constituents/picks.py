@@ -41,8 +41,9 @@ COLUMNS = (
 OPTIONAL_COLUMNS = ("slowness1", "slowness2", "elevation1_km", "elevation2_km", "period_s")
 _NEEDED = ("event_lat", "event_lon", "event_depth_km", "lat1", "lon1", "phase1")
 _GEOMETRY = (*_NEEDED, "lat2", "lon2", "phase2", *OPTIONAL_COLUMNS[:-1])
-# In place of a station, a stack's name starts with the first, and a window's is the second.
-ARRAY_PREFIX, WINDOW_NAME = "near ", "(correlogram)"
+# These mark picks that need their weights: as the start of an array's name, as the station of a
+# window, and as the event of a whole feature.
+ARRAY_PREFIX, WINDOW_NAME, ALL_EVENTS = "near ", "(correlogram)", "all events"
 _SOURCE_ROW = "source_row"
 
 
@@ -119,13 +120,12 @@ class Picks:
         extra: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self._fill(locals(), extra)
-        if (
-            rebuilt := np.strings.startswith(self.station1, ARRAY_PREFIX)
-            | (self.station1 == WINDOW_NAME)
-        ).any():
+        rebuilt = np.strings.startswith(self.station1, ARRAY_PREFIX)
+        rebuilt |= (self.station1 == WINDOW_NAME) | (self.event == ALL_EVENTS)
+        if rebuilt.any():
             raise InputError(
                 f"{rebuilt.sum()} of these picks were made on stacks or windows, and their columns "
-                "lack the weights that give their kernels. Edit the picks with .replace(), .select() "
+                "lack the weights that give their kernels. Edit picks with .replace(), .select() "
                 "and Picks.join(), or go through .to_pandas() and keep its column 'source_row'."
             )
 
@@ -182,7 +182,7 @@ class Picks:
 
     @staticmethod
     def join(tables: Sequence["Picks"]) -> "Picks":
-        """Return several tables as one, with their weights. Columns that one lacks are left empty."""
+        """Return several tables as one, with their weights. A column that one lacks is blank."""
         if isinstance(tables, Picks) or not all(isinstance(each, Picks) for each in tables):
             raise InputError(f"tables is {tables!r:.60}. Give a list of Picks.")
         return join_picks(list(tables))
@@ -223,7 +223,7 @@ class Picks:
 
     @staticmethod
     def from_pandas(table: Any) -> "Picks":
-        """Return the picks of a DataFrame, which may have been sorted, filtered, joined or edited."""
+        """Return the picks of a DataFrame, which may be sorted, filtered, joined or edited."""
         if not hasattr(table, "iloc") or not hasattr(table, "columns"):
             raise InputError(f"table is {table!r:.60}. Give a pandas DataFrame.")
         sources = table[_SOURCE_ROW].tolist() if _SOURCE_ROW in table else [None] * len(table)

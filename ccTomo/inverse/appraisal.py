@@ -24,7 +24,7 @@ _MOST_PROBE_ITERATIONS = 3000
 
 @dataclass(frozen=True)
 class Spread:
-    """Standard deviations of many readings of a model, and the covariance of a few."""
+    """Standard deviations of the cells of maps, and the covariance of means."""
 
     std: FloatArray
     covariance: FloatArray
@@ -32,7 +32,7 @@ class Spread:
 
 @dataclass(frozen=True)
 class Appraisal:
-    """The readings' spread after and before the data, and the resolution matrix's diagonal.
+    """The projections' spread after and before the data, and the resolution matrix's diagonal.
 
     `unsolved_std` is the part of `posterior.std` that was added for what is not solved for.
     """
@@ -49,12 +49,12 @@ class Appraisal:
 def appraise(
     problem: Problem,
     solution: Solution,
-    many: SparseMatrix,
-    few: FloatArray,
+    to_maps: SparseMatrix,
+    to_means: FloatArray,
     method: str,
     probes: int,
 ) -> Appraisal:
-    """Return the errors of the readings `many @ model` and `few @ model`.
+    """Return the errors of the projections `to_maps @ model` and `to_means @ model`.
 
     `method` is "exact", "probed", or "none", which gives NaN. The error is that of the estimate
     for a truth drawn from the prior. The noise is never taken to be smaller than stated, even if
@@ -111,9 +111,9 @@ def appraise(
                 f'{size} patterns. Set method = "probed" in [errors].'
             )
         columns = exact_columns(spectrum.vectors)
-    posterior = _spread(problem.prior, columns, many, few)
+    posterior = _spread(problem.prior, columns, to_maps, to_means)
     trouble = "The probes did not converge, so the errors are too small." * any(troubles)
-    before = _spread(problem.prior, _prior_columns(size, prior), many, few)
+    before = _spread(problem.prior, _prior_columns(size, prior), to_maps, to_means)
     return Appraisal(posterior, before, resolution, spectrum, method, trouble)
 
 
@@ -124,10 +124,10 @@ def responses(problem: Problem, solution: Solution, delays_s: FloatArray) -> Flo
     return np.asarray(problem.prior @ _solved(system, solution, pushed))
 
 
-def prior_shares(problem: Problem, solution: Solution, readings: FloatArray) -> FloatArray:
+def prior_shares(problem: Problem, solution: Solution, projections: FloatArray) -> FloatArray:
     """Return the part of each reading's error that comes from what the picks cannot see."""
     system = problem.system(solution.pick_weights)
-    unseen = _solved(system, solution, problem.prior.rmatmat(readings.T))
+    unseen = _solved(system, solution, problem.prior.rmatmat(projections.T))
     return np.asarray(solution.prior_scale * solution.weight**2 * np.linalg.norm(unseen, axis=0))
 
 
@@ -171,14 +171,14 @@ def _prior_columns(size: int, scale: float) -> Iterator[FloatArray]:
 
 
 def _spread(
-    prior: Operator, columns: Iterator[FloatArray], many: SparseMatrix, few: FloatArray
+    prior: Operator, columns: Iterator[FloatArray], to_maps: SparseMatrix, to_means: FloatArray
 ) -> Spread:
-    """Return the spread of readings, given the columns of a factor of z's covariance."""
-    variance, covariance = np.zeros(many.shape[0]), np.zeros((len(few), len(few)))
+    """Return the spread of projections, given the columns of a factor of z's covariance."""
+    variance, covariance = np.zeros(to_maps.shape[0]), np.zeros((len(to_means), len(to_means)))
     for latent in columns:
         models = prior @ latent
-        readings, patterns = many @ models, few @ models
-        variance += np.einsum("ij,ij->i", readings, readings)
+        projections, patterns = to_maps @ models, to_means @ models
+        variance += np.einsum("ij,ij->i", projections, projections)
         covariance += patterns @ patterns.T
     return Spread(np.sqrt(variance), covariance)
 

@@ -12,7 +12,7 @@ from ccTomo.base.errors import InputError
 from ccTomo.constituents.picks import Picks, is_measured_constituent, is_window
 from ccTomo.inverse.appraisal import jackknife, point_spread
 from ccTomo.inverse.noise import Noise, event_codes, noise_of
-from ccTomo.inverse.readings import Readings
+from ccTomo.inverse.projections import Projections
 from ccTomo.inverse.result import Map
 from ccTomo.inverse.solver import Problem, Solution, Solver
 from ccTomo.inverse.unknowns import Part
@@ -90,7 +90,7 @@ def add_jackknife(
     problem: Problem,
     solution: Solution,
     solver: Solver,
-    readings: Readings,
+    projections: Projections,
     maps: Sequence[Map],
     summary: dict[str, Any],
 ) -> list[str]:
@@ -104,11 +104,13 @@ def add_jackknife(
     def spread(values: FloatArray) -> FloatArray:
         return np.asarray(100 * np.sqrt(count - 1) * values.std(axis=-1))
 
-    by_cell = spread(readings.many @ models)
-    for source, each in zip(readings.maps, maps, strict=True):
+    by_cell = spread(projections.to_maps @ models)
+    for source, each in zip(projections.maps, maps, strict=True):
         each.layers["jackknife_std_percent"] = by_cell[source.rows]
-    for block, rows in zip(summary["blocks"], readings.patterns.values(), strict=True):
-        block["mean_jackknife_std_percent"] = float(spread(readings.few[rows.start] @ models))
+    for block, rows in zip(summary["blocks"], projections.patterns.values(), strict=True):
+        block["mean_jackknife_std_percent"] = float(
+            spread(projections.to_means[rows.start] @ models)
+        )
     summary["solver"]["jackknife_groups"] = count
     return []
 
@@ -118,7 +120,7 @@ def add_point_spreads(
     solution: Solution,
     solver: Solver,
     parts: Sequence[Part],
-    readings: Readings,
+    projections: Projections,
     maps: Sequence[Map],
     places: Sequence[tuple[float, float, float]],
 ) -> None:
@@ -134,6 +136,6 @@ def add_point_spreads(
             raise InputError(
                 f"point_spread place {list(place)} is in none of the unknowns. Move it."
             )
-        recovered = readings.many @ point_spread(problem, solution, solver, spike)
-        for source, each in zip(readings.maps, maps, strict=True):
+        recovered = projections.to_maps @ point_spread(problem, solution, solver, spike)
+        for source, each in zip(projections.maps, maps, strict=True):
             each.layers[f"point_spread_{number}"] = recovered[source.rows]

@@ -14,9 +14,7 @@ from ccTomo.constituents.picks import Picks, against_synthetic, is_window, perio
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.appraisal import appraise
-from ccTomo.inverse.caveats import caveats, check_residuals
 from ccTomo.inverse.drift import Drift
-from ccTomo.inverse.error_budget import error_budget, leak_of
 from ccTomo.inverse.error_options import (
     Errors,
     add_jackknife,
@@ -25,11 +23,13 @@ from ccTomo.inverse.error_options import (
     noise_for,
 )
 from ccTomo.inverse.iteration import Forward, iterate, most_iterations
-from ccTomo.inverse.outcome import maps_of, summary_of
 from ccTomo.inverse.priors import pattern_numbers, prior_operator
-from ccTomo.inverse.readings import readings_of
+from ccTomo.inverse.projections import projections_of
 from ccTomo.inverse.result import Result
 from ccTomo.inverse.solver import Problem, Solver
+from ccTomo.inverse.summary.error_budget import error_budget, leak_of
+from ccTomo.inverse.summary.maps import maps_of, summary_of
+from ccTomo.inverse.summary.notes import caveats, check_residuals
 from ccTomo.inverse.unknowns import Unknowns, parts_of
 from ccTomo.inverse.unsolved import fitted_delays, radial_freedom, unsolved_delays
 from ccTomo.kernels.blocks import Block
@@ -103,11 +103,13 @@ def invert(
     if drift.bent.any():
         fit["bending_s"] = iterated.trust.bending_s
 
-    readings = readings_of(parts, earth.icb_radius_km)
+    projections = projections_of(parts, earth.icb_radius_km)
     method = (
         errors.method if errors.method != "auto" else affordable_method(kernel, solution, errors)
     )
-    appraisal = appraise(problem, solution, readings.many, readings.few, method, errors.probes)
+    appraisal = appraise(
+        problem, solution, projections.to_maps, projections.to_means, method, errors.probes
+    )
     if method == "none":
         notes.append(
             'Errors were not computed. Set method = "probed" in [errors] for them; it takes longer.'
@@ -115,14 +117,14 @@ def invert(
     elif errors.unsolved and not unsolved:
         unsolved = unsolved_delays(traced, parts, corrections, True)
     leak = leak_of(unsolved, problem, solution) if unsolved and method != "none" else None
-    appraisal = leak.added_to(appraisal, readings) if leak else appraisal
-    maps = maps_of(kernel, parts, readings, solution.model, appraisal, start)
-    summary = summary_of(traced, parts, readings, maps, fit, problem, solution, appraisal, start)
+    appraisal = leak.added_to(appraisal, projections) if leak else appraisal
+    maps = maps_of(kernel, parts, projections, solution.model, appraisal, start)
+    summary = summary_of(traced, parts, projections, maps, fit, problem, solution, appraisal, start)
     summary["picks"] |= iterated.trust.counts()
-    summary["error_budget"] = error_budget(parts, readings, problem, solution, appraisal, leak)
+    summary["error_budget"] = error_budget(parts, projections, problem, solution, appraisal, leak)
     if errors.jackknife:
-        notes += add_jackknife(traced.picks, problem, solution, solver, readings, maps, summary)
-    add_point_spreads(problem, solution, solver, parts, readings, maps, errors.point_spread)
+        notes += add_jackknife(traced.picks, problem, solution, solver, projections, maps, summary)
+    add_point_spreads(problem, solution, solver, parts, projections, maps, errors.point_spread)
 
     troubles = [trouble for trouble in (iterated.trouble, appraisal.trouble) if trouble]
     for trouble in troubles:

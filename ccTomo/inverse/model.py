@@ -1,4 +1,4 @@
-"""A model on blocks, and the linear readings of it that are reported."""
+"""A model on blocks, and the linear projections of it that are reported."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache

@@ -17,7 +17,7 @@ import numpy as np
 
 from ccTomo.base.arrays import AnyArray, chunks
 from ccTomo.base.errors import InputError
-from ccTomo.io.cells import guarded
+from ccTomo.io.text.cells import guarded
 
 
 @contextmanager

@@ -8,10 +8,10 @@ import numpy as np
 
 from ccTomo.base.arguments import is_obspy
 from ccTomo.base.errors import InputError
+from ccTomo.config.tables import CorrelogramTable
 from ccTomo.earth.sites import Events, Stations
-from ccTomo.io.config import CorrelogramTable
-from ccTomo.io.seismograms import Trace, traces_of
-from ccTomo.io.stations_file import Epochs, epochs_of
+from ccTomo.io.seismic.seismograms import Trace, traces_of
+from ccTomo.io.seismic.stations_file import Epochs, epochs_of
 from ccTomo.stages.study import Study
 
 

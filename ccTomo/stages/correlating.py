@@ -6,11 +6,11 @@ from typing import Any
 
 from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import take
+from ccTomo.config.reader import checked_options
+from ccTomo.config.tables import CorrelogramTable
 from ccTomo.earth.sites import Events, Stations
-from ccTomo.io import hdf
-from ccTomo.io.config import CorrelogramTable
-from ccTomo.io.config_file import checked_options
-from ccTomo.io.correlogram_file import correlogram_from
+from ccTomo.io.results import hdf
+from ccTomo.io.results.correlogram_file import correlogram_from
 from ccTomo.stages.arguments import study_of
 from ccTomo.stages.event_work import Correlating, Dissecting
 from ccTomo.stages.study import Reading, Study
@@ -69,7 +69,8 @@ def correlate(
 
     Examples
     --------
-    >>> event = Events(lat=0, lon=0, depth_km=500, time_s=0, moment_tensor=[1e20, -1e20, 0, 0, 0, 0])
+    >>> thrust = [1e20, -1e20, 0, 0, 0, 0]
+    >>> event = Events(lat=0, lon=0, depth_km=500, time_s=0, moment_tensor=thrust)
     >>> stations = Stations(lat=[10, 20, 30], lon=60)
     >>> stream = synthetics(Earth.load("prem"), event, stations, period_s=(60, 200))
     >>> int(correlate(stream, event, stations, period_s=(60, 200)).pairs.sum())

@@ -12,13 +12,13 @@ from ccTomo.constituents.features import feature_curve
 from ccTomo.constituents.picks import Picks
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events
-from ccTomo.io import hdf
-from ccTomo.io.correlogram_file import correlogram_into
-from ccTomo.io.modes_cache import cached_modes
-from ccTomo.io.picks_file import picks_into
-from ccTomo.io.records import Entry, as_records, log_columns, one_per_station, read_channels
-from ccTomo.io.seismograms import Trace
-from ccTomo.io.stations_file import Epochs, read_epochs
+from ccTomo.io.models.modes_cache import cached_modes
+from ccTomo.io.results import hdf
+from ccTomo.io.results.correlogram_file import correlogram_into
+from ccTomo.io.results.picks_file import picks_into
+from ccTomo.io.seismic.records import Entry, as_records, log_columns, one_per_station, read_channels
+from ccTomo.io.seismic.seismograms import Trace
+from ccTomo.io.seismic.stations_file import Epochs, read_epochs
 from ccTomo.rays.corrections import Corrections
 from ccTomo.waveforms.conditioning import Records, condition, opposed_rows
 from ccTomo.waveforms.correlogram import correlate

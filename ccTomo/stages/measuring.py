@@ -10,6 +10,8 @@ from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
 from ccTomo.base.record_log import join_logs
+from ccTomo.config.reader import checked_options
+from ccTomo.config.tables import CorrelogramTable, MeasureTable
 from ccTomo.constituents.features import feature_curve
 from ccTomo.constituents.picks import Picks, join_picks, with_log
 from ccTomo.earth.radial import Earth
@@ -18,10 +20,8 @@ from ccTomo.earth.uncertainty import radial_uncertainty
 from ccTomo.inverse.drift import model_screens
 from ccTomo.inverse.iteration import Forward
 from ccTomo.inverse.result import Result
-from ccTomo.io.config import CorrelogramTable, MeasureTable
-from ccTomo.io.config_file import checked_options
-from ccTomo.io.modes_cache import cached_modes
-from ccTomo.io.picks_file import picks_from
+from ccTomo.io.models.modes_cache import cached_modes
+from ccTomo.io.results.picks_file import picks_from
 from ccTomo.rays.corrections import Corrections, spin_of
 from ccTomo.stages.arguments import study_of
 from ccTomo.stages.correlating import observe
@@ -117,10 +117,12 @@ def measure(
     Examples
     --------
     >>> earth, band = Earth.load("prem"), (40, 100)
-    >>> event = Events(lat=0, lon=0, depth_km=500, time_s=0, moment_tensor=[1e20, -1e20, 0, 0, 0, 0])
+    >>> thrust = [1e20, -1e20, 0, 0, 0, 0]
+    >>> event = Events(lat=0, lon=0, depth_km=500, time_s=0, moment_tensor=thrust)
     >>> stations = Stations(lat=[10 * (n % 15) - 70 for n in range(90)], lon=range(0, 360, 4))
     >>> stream = synthetics(earth, event, stations, period_s=band)
-    >>> picks = measure(earth, stream, event, methods=["correlogram"], period_s=band, ellipticity=False)
+    >>> options = {"methods": ["correlogram"], "period_s": band, "ellipticity": False}
+    >>> picks = measure(earth, stream, event, **options)
     >>> len(picks) > 20
     True
     """

@@ -12,10 +12,10 @@ from ccTomo.base.errors import InputError
 from ccTomo.base.parallel import spread
 from ccTomo.base.record_log import RecordLog, join_logs
 from ccTomo.earth.sites import Events
-from ccTomo.io import cache, hdf
 from ccTomo.io.output import safe_name
-from ccTomo.io.seismograms import Trace, find_files
-from ccTomo.io.stations_file import Epochs
+from ccTomo.io.results import cache, hdf
+from ccTomo.io.seismic.seismograms import Trace, find_files
+from ccTomo.io.seismic.stations_file import Epochs
 from ccTomo.stages.event_work import Source, Work, do_work
 from ccTomo.waveforms.resampling import TimeBase
 

@@ -16,7 +16,7 @@ from ccTomo.base.parallel import thread_map
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events, Stations
-from ccTomo.io.modes_cache import cached_modes
+from ccTomo.io.models.modes_cache import cached_modes
 from ccTomo.modes.catalogue import ModeRequest, Modes
 from ccTomo.modes.links import couple
 from ccTomo.modes.structure import check_axial, mean_earth, structure_of

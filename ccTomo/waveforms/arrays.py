@@ -32,8 +32,7 @@ def array_centres(stations: Stations, label: IntArray) -> Stations:
     centres, names = np.empty((label.max() + 1, 3)), []
     for at, rows in enumerate(groups(label[inside])):
         centres[at] = sphere.mean_point(points[inside[rows]])
-        names.append(
-            f"{ARRAY_PREFIX}{stations.name[inside[rows][np.argmax(points[inside[rows]] @ centres[at])]]}"
-        )
+        nearest = inside[rows][np.argmax(points[inside[rows]] @ centres[at])]
+        names.append(f"{ARRAY_PREFIX}{stations.name[nearest]}")
     lat, lon = sphere.site_lat_lon(centres)
     return Stations(name=names, lat=lat.round(4), lon=lon.round(4))

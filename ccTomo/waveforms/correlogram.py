@@ -35,7 +35,8 @@ class Correlogram:
     def __repr__(self) -> str:
         spans = "{:g}–{:g} s periods, {:g}–{:g} s of coda".format(*self.period_s, *self.window_s)
         size = f"{len(self.distance_deg)} distances to a lag of {self.lag_s[-1]:.0f} s"
-        return f"Correlogram({self.pairs.sum():,} pairs, {size}, {spans}{dropped_remark(self.record_log)})"
+        dropped = dropped_remark(self.record_log)
+        return f"Correlogram({self.pairs.sum():,} pairs, {size}, {spans}{dropped})"
 
 
 def correlate(

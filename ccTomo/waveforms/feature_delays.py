@@ -9,7 +9,7 @@ from scipy import sparse
 from ccTomo.base.arrays import FloatArray, IntArray, concatenate, groups, highest_peak
 from ccTomo.base.errors import InputError
 from ccTomo.constituents.features import feature_curve, parse_feature
-from ccTomo.constituents.picks import Picks, Stack, join_picks, with_stack
+from ccTomo.constituents.picks import ALL_EVENTS, Picks, Stack, join_picks, with_stack
 from ccTomo.earth.radial import Earth
 from ccTomo.rays.arrivals import DEGREE
 from ccTomo.rays.bundle import RayRequests, trace
@@ -221,7 +221,6 @@ def _as_pick(
     weights = np.outer([1, -1][: len(sides)], spots.weight / spots.weight.sum()).ravel()
     rays, shares = trace(earth, requests)
     pick = Picks(
-        event="all events",
         event_lat=0,
         event_lon=0,
         event_depth_km=0,
@@ -236,7 +235,7 @@ def _as_pick(
         sigma_s=match.sigma_s,
         period_s=period_s,
         extra={"feature": feature, **quality},
-    )
+    ).replace(event=ALL_EVENTS)
     return with_stack(
         pick, Stack(requests, sparse.csr_array(weights[None]), np.ones(1, dtype=bool))
     )

@@ -8,11 +8,11 @@ import numpy as np
 
 from ccTomo.base.arrays import take
 from ccTomo.base.progress import track
-from ccTomo.io.crust_file import LAYER_COLUMNS
-from ccTomo.io.locator import Locator
+from ccTomo.io.models.crust_file import LAYER_COLUMNS
 from ccTomo.io.output import write_csv
-from ccTomo.io.p_coda import Window, event_windows, ready_windows
-from ccTomo.io.records import Entry
+from ccTomo.io.seismic.locator import Locator
+from ccTomo.io.seismic.p_coda import Window, event_windows, ready_windows
+from ccTomo.io.seismic.records import Entry
 from ccTomo.plots.probes import autocorrelation_picture
 from ccTomo.plots.report import Section
 from ccTomo.probes.autocorrelation import Recipe, layer_estimates, predicted_stacks, reflections

@@ -7,8 +7,8 @@ import numpy as np
 from ccTomo.base.arrays import take
 from ccTomo.base.errors import InputError
 from ccTomo.earth.sites import Events
-from ccTomo.io.array_windows import Window, array_windows, file_spans
-from ccTomo.io.records import Entry
+from ccTomo.io.seismic.array_windows import Window, array_windows, file_spans
+from ccTomo.io.seismic.records import Entry
 from ccTomo.workflows.beam_double import two_arrays
 from ccTomo.workflows.beam_single import one_array
 from ccTomo.workflows.events import files_of, selected_events, stations_of

@@ -5,9 +5,9 @@ import numpy as np
 from ccTomo.base.arrays import FloatArray
 from ccTomo.earth import sphere
 from ccTomo.earth.sites import Region, in_region
-from ccTomo.io.array_windows import Window
-from ccTomo.io.cells import iso_time
-from ccTomo.io.records import Entry
+from ccTomo.io.seismic.array_windows import Window
+from ccTomo.io.seismic.records import Entry
+from ccTomo.io.text.cells import iso_time
 from ccTomo.probes.slowness import (
     ArraySpectra,
     offsets_from,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ccTomo.earth import sphere
-from ccTomo.io.array_windows import Window
-from ccTomo.io.records import Entry
+from ccTomo.io.seismic.array_windows import Window
+from ccTomo.io.seismic.records import Entry
 from ccTomo.plots import probes
 from ccTomo.plots.report import Section
 from ccTomo.probes.identification import identify_phases

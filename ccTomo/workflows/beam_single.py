@@ -9,10 +9,10 @@ import numpy as np
 from ccTomo.base.arrays import FloatArray
 from ccTomo.earth.sites import Events
 from ccTomo.earth.sphere import within_arc
-from ccTomo.io.array_windows import Window
-from ccTomo.io.cells import iso_time
 from ccTomo.io.output import write_csv
-from ccTomo.io.records import Entry
+from ccTomo.io.seismic.array_windows import Window
+from ccTomo.io.seismic.records import Entry
+from ccTomo.io.text.cells import iso_time
 from ccTomo.plots import probes
 from ccTomo.plots.report import Section
 from ccTomo.probes import conversions

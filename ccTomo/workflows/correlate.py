@@ -13,8 +13,8 @@ from ccTomo.constituents.features import FeatureCurve, feature_curve
 from ccTomo.earth import sphere
 from ccTomo.earth.selection import subset_names
 from ccTomo.earth.sites import Events, Stations
-from ccTomo.io import hdf
-from ccTomo.io.correlogram_file import correlogram_into
+from ccTomo.io.results import hdf
+from ccTomo.io.results.correlogram_file import correlogram_into
 from ccTomo.plots import correlograms
 from ccTomo.plots.report import Section
 from ccTomo.plots.style import Picture

@@ -11,9 +11,9 @@ from ccTomo.constituents.picks import Picks, join_picks, with_extra
 from ccTomo.constituents.source_averaging import source_average
 from ccTomo.earth import sphere
 from ccTomo.earth.sites import Events, Stations
-from ccTomo.io.locator import stations_in_headers
 from ccTomo.io.output import write_csv
-from ccTomo.io.picks_file import table_columns
+from ccTomo.io.results.picks_file import table_columns
+from ccTomo.io.seismic.locator import stations_in_headers
 from ccTomo.plots.probes import source_average_picture
 from ccTomo.plots.rays import ray_sections
 from ccTomo.plots.report import Section

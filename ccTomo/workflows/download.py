@@ -13,11 +13,11 @@ from ccTomo.base.arrays import chunks, take
 from ccTomo.base.errors import InputError, located
 from ccTomo.base.progress import track
 from ccTomo.earth.sites import Events
-from ccTomo.io.cells import parse_time
-from ccTomo.io.events_file import events_from_catalog, write_events
-from ccTomo.io.fdsn import ChannelCode, DataCentre
 from ccTomo.io.output import safe_name, staged, to_json
-from ccTomo.io.stations_file import Epochs, read_epochs
+from ccTomo.io.seismic.events_file import events_from_catalog, write_events
+from ccTomo.io.seismic.fdsn import ChannelCode, DataCentre
+from ccTomo.io.seismic.stations_file import Epochs, read_epochs
+from ccTomo.io.text.cells import parse_time
 from ccTomo.workflows.events import selected_events
 from ccTomo.workflows.run import Run
 

@@ -11,10 +11,10 @@ from ccTomo.base.arrays import take
 from ccTomo.base.errors import InputError, first_few, located
 from ccTomo.earth.selection import interferers, mechanisms, reasons_to_skip
 from ccTomo.earth.sites import Events
-from ccTomo.io.events_file import write_events
 from ccTomo.io.output import append_csv, safe_name
-from ccTomo.io.seismograms import find_files
-from ccTomo.io.stations_file import Epochs, read_epochs
+from ccTomo.io.seismic.events_file import write_events
+from ccTomo.io.seismic.seismograms import find_files
+from ccTomo.io.seismic.stations_file import Epochs, read_epochs
 from ccTomo.plots.report import Section
 from ccTomo.stages.study import NoRecordsError, Reading, Study
 from ccTomo.workflows.logs import report_tally, where_to_get_records

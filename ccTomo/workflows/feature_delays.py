@@ -7,7 +7,7 @@ import numpy as np
 from ccTomo.base.errors import located
 from ccTomo.constituents.features import parse_feature
 from ccTomo.constituents.picks import Picks, join_picks
-from ccTomo.io.correlogram_file import read_correlogram
+from ccTomo.io.results.correlogram_file import read_correlogram
 from ccTomo.plots.picking import matches_picture
 from ccTomo.rays.phases import SEGMENTS
 from ccTomo.waveforms.feature_delays import check_alike, feature_amplitudes, measure_feature

@@ -16,12 +16,12 @@ from ccTomo.inverse.iteration import Forward
 from ccTomo.inverse.radial_mean import mean_model
 from ccTomo.inverse.result import Result
 from ccTomo.inverse.unknowns import parts_of
-from ccTomo.io.exports import write_netcdf, write_vtk
-from ccTomo.io.models_file import read_model
+from ccTomo.io.models.models_file import read_model
+from ccTomo.io.models.radial_model_file import write_radial_model
 from ccTomo.io.output import write_csv
-from ccTomo.io.picks_file import read_picks, table_columns
-from ccTomo.io.radial_model_file import write_radial_model
-from ccTomo.io.result_file import write_result
+from ccTomo.io.results.exports import write_netcdf, write_vtk
+from ccTomo.io.results.picks_file import read_picks, table_columns
+from ccTomo.io.results.result_file import write_result
 from ccTomo.modes.structure import mean_earth
 from ccTomo.plots.inversion_report import describe_result
 from ccTomo.rays.corrections import Corrections

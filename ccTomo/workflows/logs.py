@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ccTomo.base.errors import InputError
 from ccTomo.io.output import write_csv
-from ccTomo.io.records import Entry, log_columns
+from ccTomo.io.seismic.records import Entry, log_columns
 from ccTomo.plots.report import Section
 from ccTomo.workflows.run import Run
 

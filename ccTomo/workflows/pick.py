@@ -7,7 +7,7 @@ import numpy as np
 from ccTomo.base.arrays import FloatArray
 from ccTomo.constituents.picks import Picks, is_measured_constituent, join_picks, no_picks
 from ccTomo.io.output import append_csv, checksum
-from ccTomo.io.picks_file import write_picks
+from ccTomo.io.results.picks_file import write_picks
 from ccTomo.plots.picking import picking_picture
 from ccTomo.plots.style import Picture
 from ccTomo.stages.event_work import Candidates

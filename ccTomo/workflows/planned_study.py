@@ -7,7 +7,7 @@ import numpy as np
 from ccTomo.base.errors import InputError, located
 from ccTomo.constituents.picks import Picks, join_picks, no_picks, with_extra
 from ccTomo.earth.uncertainty import radial_uncertainty
-from ccTomo.io.modes_cache import cached_modes
+from ccTomo.io.models.modes_cache import cached_modes
 from ccTomo.plots.report import Section
 from ccTomo.waveforms.arrays import group_into_arrays
 from ccTomo.waveforms.mode_records import coda_request

@@ -10,6 +10,7 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError, located
+from ccTomo.config.tables import TargetTable
 from ccTomo.constituents.picks import Picks, join_picks, no_picks, with_period
 from ccTomo.earth import fields, sphere
 from ccTomo.earth.fields import Field
@@ -22,8 +23,7 @@ from ccTomo.inverse.recovery import (
 )
 from ccTomo.inverse.result import Map, Result
 from ccTomo.inverse.unknowns import Unknowns, layer_radii
-from ccTomo.io.config import TargetTable
-from ccTomo.io.models_file import read_model
+from ccTomo.io.models.models_file import read_model
 from ccTomo.kernels.voxels import Voxels
 from ccTomo.plots.inversion_report import describe_result
 from ccTomo.plots.models import recovery_picture

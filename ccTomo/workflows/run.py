@@ -12,16 +12,16 @@ from typing import Any
 from ccTomo.base.arrays import take
 from ccTomo.base.errors import InputError, located
 from ccTomo.base.version import __version__
+from ccTomo.config.tables import Config
 from ccTomo.earth.crust import Crust, radial_crust, with_station_layers
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.selection import interferers, reasons_to_skip
 from ccTomo.earth.sites import Events, Stations
-from ccTomo.io.config import Config
-from ccTomo.io.crust_file import crust1_files, read_crust1, read_station_layers
-from ccTomo.io.events_file import read_events
-from ccTomo.io.models_file import read_model
+from ccTomo.io.models.crust_file import crust1_files, read_crust1, read_station_layers
+from ccTomo.io.models.models_file import read_model
 from ccTomo.io.output import checksum, staged, to_json
-from ccTomo.io.stations_file import stations_during
+from ccTomo.io.seismic.events_file import read_events
+from ccTomo.io.seismic.stations_file import stations_during
 from ccTomo.plots.report import Section, page
 from ccTomo.rays.corrections import Corrections
 

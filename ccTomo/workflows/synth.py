@@ -11,7 +11,7 @@ from ccTomo.base.limits import check_memory
 from ccTomo.base.progress import track
 from ccTomo.earth.sites import Events
 from ccTomo.io.output import safe_name
-from ccTomo.io.seismograms import check_sac_codes, write_sac
+from ccTomo.io.seismic.seismograms import check_sac_codes, write_sac
 from ccTomo.modes.structure import check_axial
 from ccTomo.plots.report import Section
 from ccTomo.plots.seismograms import record_section

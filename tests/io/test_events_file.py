@@ -6,7 +6,7 @@ from obspy.imaging.scripts.mopad import MomentTensor
 
 import ccTomo
 from ccTomo.earth.sites import scalar_moment
-from ccTomo.io.events_file import double_couple, write_events
+from ccTomo.io.seismic.events_file import double_couple, write_events
 from tests.helpers import rows_of
 
 NDK = (

@@ -5,7 +5,7 @@ from obspy.taup.taup_create import build_taup_model
 
 import ccTomo
 from ccTomo.earth.perturbed import scaled_shells
-from ccTomo.io.radial_model_file import write_radial_model
+from ccTomo.io.models.radial_model_file import write_radial_model
 
 
 @pytest.fixture(params=["prem", "ak135", "shells"])

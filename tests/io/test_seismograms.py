@@ -8,9 +8,9 @@ from obspy.core import inventory
 from scipy import fft
 
 import ccTomo
-from ccTomo.io.records import as_records, one_per_station, read_channels
-from ccTomo.io.seismograms import find_files
-from ccTomo.io.stations_file import read_epochs
+from ccTomo.io.seismic.records import as_records, one_per_station, read_channels
+from ccTomo.io.seismic.seismograms import find_files
+from ccTomo.io.seismic.stations_file import read_epochs
 from ccTomo.waveforms.resampling import TimeBase
 
 ORIGIN = obspy.UTCDateTime(2020, 2, 29, 23, 30, 1.234567)

@@ -8,7 +8,7 @@ import pytest
 
 import ccTomo
 from ccTomo.constituents.picks import windows_of
-from ccTomo.io.hdf import FORMAT_VERSIONS
+from ccTomo.io.results.hdf import FORMAT_VERSIONS
 from tests.helpers import ROOT
 
 DATA = ROOT / "tests" / "data"

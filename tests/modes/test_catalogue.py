@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize
 
 import ccTomo
-from ccTomo.io import modes_cache
+from ccTomo.io.models import modes_cache
 
 
 def planet(folder, *rows):

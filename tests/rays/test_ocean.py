@@ -10,8 +10,8 @@ from benchmarks.yspec_oracle import yspec_deck
 from ccTomo.earth.crust import Crust
 from ccTomo.earth.perturbed import scaled_shells
 from ccTomo.earth.radial import sea_floor_km, shipped_models
-from ccTomo.io.netcdf_models import _as_percent
-from ccTomo.io.radial_model_file import write_radial_model
+from ccTomo.io.models.netcdf_models import _as_percent
+from ccTomo.io.models.radial_model_file import write_radial_model
 from ccTomo.kernels.kernel import trace_picks
 from ccTomo.rays.amplitudes import complex_amplitudes
 from ccTomo.rays.layered import layered_response

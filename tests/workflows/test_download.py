@@ -43,7 +43,7 @@ def lengths(folder):
 
 def test_a_download_rides_out_faults_and_feeds_correlate(cctomo, centre, tmp_path, monkeypatch):
     waits = []
-    monkeypatch.setattr("ccTomo.io.fdsn.time.sleep", waits.append)
+    monkeypatch.setattr("ccTomo.io.seismic.fdsn.time.sleep", waits.append)
     centre.faults = {
         "event": [413, 503],
         "station": ["cut"],

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import ccTomo
+from ccTomo.config.reader import read_config
 from ccTomo.constituents.picks import stack_of
 from ccTomo.earth.fields import uniform
-from ccTomo.io.config_file import read_config
 from ccTomo.waveforms.arrays import group_into_arrays
 from ccTomo.waveforms.planning import Plan, planned_candidates
 from ccTomo.workflows.recover import recover

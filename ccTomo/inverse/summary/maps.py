@@ -9,13 +9,13 @@ import numpy as np
 from ccTomo.base.arrays import FloatArray
 from ccTomo.constituents.picks import against_synthetic, is_window
 from ccTomo.earth.fields import Field, speed_percent, total_percent
-from ccTomo.inverse import findings
 from ccTomo.inverse.appraisal import Appraisal
 from ccTomo.inverse.model import points_in_cells
 from ccTomo.inverse.noise import event_codes
-from ccTomo.inverse.readings import Readings, polar_and_equatorial
+from ccTomo.inverse.projections import Projections, polar_and_equatorial
 from ccTomo.inverse.result import Map
 from ccTomo.inverse.solver import Problem, Solution, l_curve
+from ccTomo.inverse.summary import means
 from ccTomo.inverse.unknowns import Part
 from ccTomo.kernels.blocks import column_slices
 from ccTomo.kernels.kernel import (
@@ -28,16 +28,16 @@ from ccTomo.kernels.kernel import (
 def maps_of(
     kernel: Kernel,
     parts: Sequence[Part],
-    readings: Readings,
+    projections: Projections,
     model: FloatArray,
     appraisal: Appraisal,
     start: Sequence[Field],
 ) -> tuple[Map, ...]:
     """Return the model, its errors and its coverage on the cells of each map."""
-    values = speed_percent(readings.many @ model)
+    values = speed_percent(projections.to_maps @ model)
     columns = column_slices(kernel.blocks)
     maps = []
-    for each in readings.maps:
+    for each in projections.maps:
         part = parts[each.part]
         layers = {
             "percent": values[each.rows],
@@ -69,7 +69,7 @@ def maps_of(
 def summary_of(
     traced: TracedPicks,
     parts: Sequence[Part],
-    readings: Readings,
+    projections: Projections,
     maps: Sequence[Map],
     fit: dict[str, FloatArray],
     problem: Problem,
@@ -96,7 +96,7 @@ def summary_of(
             "windows": int(is_window(picks).sum()),
             "rays": len(traced.rays),
         },
-        "blocks": findings.block_findings(parts, readings, maps, model, appraisal, start),
+        "blocks": means.block_means(parts, projections, maps, model, appraisal, start),
         "misfit": misfit,
         "mean_corrections_s": {
             name[:-2]: float(column.mean())
@@ -113,10 +113,10 @@ def summary_of(
             "errors": appraisal.method,
             "shared_terms": problem.noise.terms.shape[1],
         },
-        "trade_offs": findings.trade_offs(parts, readings, appraisal),
-        "anisotropy": findings.anisotropy_findings(readings, model, appraisal),
-        "inner_core": findings.inner_core_elasticity(
-            traced.earth, readings, model, appraisal, start
+        "trade_offs": means.trade_offs(parts, projections, appraisal),
+        "anisotropy": means.anisotropy_terms(projections, model, appraisal),
+        "inner_core": means.inner_core_elasticity(
+            traced.earth, projections, model, appraisal, start
         ),
         "l_curve": dict(zip(("weight", "misfit", "model_norm"), curve.T.tolist(), strict=True)),
     }

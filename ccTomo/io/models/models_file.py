@@ -9,8 +9,8 @@ from ccTomo.base.arrays import require
 from ccTomo.base.errors import InputError
 from ccTomo.earth.fields import Field, boxes
 from ccTomo.earth.radial import Earth
-from ccTomo.io.netcdf_models import is_netcdf, netcdf_fields
-from ccTomo.io.tables import read_table
+from ccTomo.io.models.netcdf_models import is_netcdf, netcdf_fields
+from ccTomo.io.text.tables import read_table
 
 _BOX_COLUMNS = (
     *("radius_min_km", "radius_max_km", "lat_min", "lat_max", "lon_min", "lon_max"),

@@ -17,7 +17,7 @@ import numpy as np
 from ccTomo.base.arrays import TEXT, FloatArray, IntArray, TextArray
 from ccTomo.base.errors import InputError, RowError
 from ccTomo.base.text import read_bytes, read_text
-from ccTomo.io.cells import parse_numbers, parse_times, unguarded, uses_decimal_commas
+from ccTomo.io.text.cells import parse_numbers, parse_times, unguarded, uses_decimal_commas
 
 Row = tuple[int, list[str]]
 _DELIMITERS = (",", "\t", ";", "|", " ")

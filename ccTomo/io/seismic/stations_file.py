@@ -22,9 +22,9 @@ from ccTomo.base.arrays import (
 from ccTomo.base.errors import InputError, RowError, first_few, located
 from ccTomo.earth import sphere
 from ccTomo.earth.sites import Stations, check_elevation, check_position
-from ccTomo.io.catalogues import markup_kind, through_obspy
-from ccTomo.io.site_columns import LAT, LON, kilometres
-from ccTomo.io.tables import read_table
+from ccTomo.io.seismic.catalogues import markup_kind, through_obspy
+from ccTomo.io.text.site_columns import LAT, LON, kilometres
+from ccTomo.io.text.tables import read_table
 
 _STATION_COLUMNS = {
     "station": "sta name code station_code station_name kstnm stn",

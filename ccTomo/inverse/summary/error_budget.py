@@ -8,7 +8,7 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray, TextArray
 from ccTomo.inverse.appraisal import Appraisal, Spread, prior_shares, responses
-from ccTomo.inverse.readings import Readings
+from ccTomo.inverse.projections import Projections
 from ccTomo.inverse.solver import Problem, Solution
 from ccTomo.inverse.unknowns import Part
 from ccTomo.inverse.unsolved import Unsolved
@@ -25,12 +25,12 @@ class Leak:
     models: FloatArray
     counted: bool
 
-    def added_to(self, appraisal: Appraisal, readings: Readings) -> Appraisal:
+    def added_to(self, appraisal: Appraisal, projections: Projections) -> Appraisal:
         """Return the appraisal with these errors in it."""
         if self.counted:
             return appraisal
-        few, before = readings.few @ self.models, appraisal.posterior
-        many = np.linalg.norm(readings.many @ self.models, axis=1)
+        few, before = projections.to_means @ self.models, appraisal.posterior
+        many = np.linalg.norm(projections.to_maps @ self.models, axis=1)
         after = Spread(np.hypot(before.std, many), before.covariance + few @ few.T)
         return replace(appraisal, posterior=after, unsolved_std=many)
 
@@ -46,7 +46,7 @@ def leak_of(unsolved: Unsolved, problem: Problem, solution: Solution) -> Leak | 
 
 def error_budget(
     parts: Sequence[Part],
-    readings: Readings,
+    projections: Projections,
     problem: Problem,
     solution: Solution,
     appraisal: Appraisal,
@@ -55,13 +55,13 @@ def error_budget(
     """Return the parts, in percent, whose squares sum to the error of each mean and anisotropy."""
     if appraisal.method == "none":
         return []
-    unit = np.eye(len(readings.few))
-    names = [f"mean {parts[at].label}" for at in readings.patterns]
-    chosen = [unit[rows.start] for rows in readings.patterns.values()]
-    for number, (_, rows) in enumerate(readings.regions, start=1):
-        names.append("anisotropy" + f" {number}" * (len(readings.regions) > 1))
+    unit = np.eye(len(projections.to_means))
+    names = [f"mean {parts[at].label}" for at in projections.patterns]
+    chosen = [unit[rows.start] for rows in projections.patterns.values()]
+    for number, (_, rows) in enumerate(projections.regions, start=1):
+        names.append("anisotropy" + f" {number}" * (len(projections.regions) > 1))
         chosen.append(unit[rows.stop - 1] - unit[rows.start])
-    rows_read = np.array(chosen) @ readings.few
+    rows_read = np.array(chosen) @ projections.to_means
     from_prior = prior_shares(problem, solution, rows_read)
     budget = []
     for name, pick, reading, prior in zip(names, chosen, rows_read, from_prior, strict=True):

@@ -10,10 +10,10 @@ from ccTomo.base.arguments import is_obspy
 from ccTomo.base.arrays import TEXT, AnyArray, FloatArray, TextArray
 from ccTomo.base.errors import InputError, RowError, located
 from ccTomo.earth.sites import TENSOR_COMPONENTS, Events, moment_of_magnitude
-from ccTomo.io.catalogues import markup_kind, through_obspy
-from ccTomo.io.cells import iso_time
 from ccTomo.io.output import write_csv
-from ccTomo.io.site_columns import (
+from ccTomo.io.seismic.catalogues import markup_kind, through_obspy
+from ccTomo.io.text.cells import iso_time
+from ccTomo.io.text.site_columns import (
     EVENT_DEPTH,
     EVENT_LAT,
     EVENT_LON,
@@ -22,7 +22,7 @@ from ccTomo.io.site_columns import (
     LON,
     kilometres,
 )
-from ccTomo.io.tables import Table, read_table
+from ccTomo.io.text.tables import Table, read_table
 
 # The size of a mechanism whose own is unknown.
 _DEFAULT_MOMENT_N_M = 1e20

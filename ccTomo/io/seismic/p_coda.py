@@ -13,10 +13,10 @@ from ccTomo.base.errors import InputError
 from ccTomo.earth import sphere
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events
-from ccTomo.io.components import sensor_of, to_east_north
-from ccTomo.io.locator import Locator, Site
-from ccTomo.io.records import Entry, channels_in, is_vertical, traces_by_channel
-from ccTomo.io.seismograms import Trace
+from ccTomo.io.seismic.components import sensor_of, to_east_north
+from ccTomo.io.seismic.locator import Locator, Site
+from ccTomo.io.seismic.records import Entry, channels_in, is_vertical, traces_by_channel
+from ccTomo.io.seismic.seismograms import Trace
 from ccTomo.probes.autocorrelation import Coda
 from ccTomo.rays.arrivals import DEGREE, find_arrivals
 from ccTomo.waveforms.resampling import Segment, merged

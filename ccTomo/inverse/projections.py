@@ -1,4 +1,4 @@
-"""The readings of a model that are reported with errors: maps, means, patterns and anisotropy."""
+"""The linear views of a model that are reported with errors: maps, means and anisotropy."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,8 +17,8 @@ _MOST_REGIONS = 16
 
 
 @dataclass(frozen=True)
-class MapReading:
-    """The rows of `Readings.many` that make one map of the block numbered `part`."""
+class MapRows:
+    """The rows of `Projections.to_maps` that make one map of the block numbered `part`."""
 
     part: int
     quantity: str
@@ -27,45 +27,45 @@ class MapReading:
 
 
 @dataclass(frozen=True)
-class Readings:
-    """Matrices that read a model: `many` for maps, `few` for numbers that need covariances.
+class Projections:
+    """Matrices that take a model to the cells of maps, and to means that need covariances.
 
-    `patterns` has the rows of `few` for each isotropic block's harmonics. `regions` has, for each
-    region of anisotropy, its bounds and the rows at COS_SQUARED. `inner_core` has the rows of its
-    mean P and S slowness, if S is solved for there.
+    `patterns` has the rows of `to_means` for each isotropic block's harmonics. `regions` has, for
+    each region of anisotropy, its bounds and the rows at COS_SQUARED. `inner_core` has the rows of
+    its mean P and S slowness, if S is solved for there.
     """
 
-    many: SparseMatrix
-    few: FloatArray
-    maps: list[MapReading]
+    to_maps: SparseMatrix
+    to_means: FloatArray
+    maps: list[MapRows]
     patterns: dict[int, slice]
     regions: list[tuple[dict[str, list[float]], slice]]
     inner_core: slice | None
 
 
-def readings_of(parts: Sequence[Part], icb_radius_km: float) -> Readings:
-    """Return the readings of a model's blocks."""
-    many: list[SparseMatrix] = []
-    few: list[FloatArray] = []
+def projections_of(parts: Sequence[Part], icb_radius_km: float) -> Projections:
+    """Return the projections of a model's blocks."""
+    to_maps: list[SparseMatrix] = []
+    to_means: list[FloatArray] = []
     maps, patterns, regions = [], {}, []
     for at, part in enumerate(parts):
         grid, wave = map_grid(part.block.basis), part.block.wave
         if part.block.cos_power == 0:
             grid = _refined(grid, [map_grid(o.block.basis) for o in parts if o.block.wave == wave])
             maps.append(
-                MapReading(at, "speed", grid, _add(many, reading(parts, wave, cell_centres(grid))))
+                MapRows(at, "speed", grid, _add(to_maps, reading(parts, wave, cell_centres(grid))))
             )
-            patterns[at] = _add(few, pattern_reading(parts, wave, part.block.basis))
+            patterns[at] = _add(to_means, pattern_reading(parts, wave, part.block.basis))
         elif part.block.cos_power == 2:
             polar, equatorial = polar_and_equatorial(parts, grid)
-            maps.append(MapReading(at, "anisotropy", grid, _add(many, polar - equatorial)))
-            regions += [(bounds, _add(few, rows)) for bounds, rows in _by_region(parts, grid)]
+            maps.append(MapRows(at, "anisotropy", grid, _add(to_maps, polar - equatorial)))
+            regions += [(bounds, _add(to_means, rows)) for bounds, rows in _by_region(parts, grid)]
     core = None
     if any((part.layer, part.block.wave) == ("inner-core", "S") for part in parts):
         whole = Voxels([0, icb_radius_km])
-        core = _add(few, np.array([pattern_reading(parts, wave, whole)[0] for wave in "PS"]))
-    return Readings(
-        sparse.vstack(many, format="csr"), np.vstack(few), maps, patterns, regions, core
+        core = _add(to_means, np.array([pattern_reading(parts, wave, whole)[0] for wave in "PS"]))
+    return Projections(
+        sparse.vstack(to_maps, format="csr"), np.vstack(to_means), maps, patterns, regions, core
     )
 
 

@@ -47,7 +47,7 @@ def _seal(key: str, content: bytes) -> bytes:
 
 @cache
 def _code_digest() -> bytes:
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    files = sorted(Path(__file__).parents[2].rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ccTomo.io import hdf
+from ccTomo.io.results import hdf
 from ccTomo.waveforms.correlogram import Correlogram
 
 _DATASETS = ("correlogram", "distance_deg", "lag_s", "pairs")

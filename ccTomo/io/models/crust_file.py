@@ -11,7 +11,7 @@ from ccTomo.base.text import read_text
 from ccTomo.earth import sphere
 from ccTomo.earth.crust import Crust
 from ccTomo.earth.sites import check_position
-from ccTomo.io.tables import read_table
+from ccTomo.io.text.tables import read_table
 
 LAYER_COLUMNS = ("station", "lat", "lon", "thickness_km", "vp_km_s", "vs_km_s", "density_g_cm3")
 

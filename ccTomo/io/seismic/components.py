@@ -7,9 +7,9 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
-from ccTomo.io.locator import Site
-from ccTomo.io.records import Channel, Entry, is_vertical, one_per_station
-from ccTomo.io.seismograms import Trace
+from ccTomo.io.seismic.locator import Site
+from ccTomo.io.seismic.records import Channel, Entry, is_vertical, one_per_station
+from ccTomo.io.seismic.seismograms import Trace
 
 
 def sensor_of(trace: Trace) -> str:

@@ -10,8 +10,8 @@ import numpy as np
 from ccTomo.earth.gridded import GriddedModel
 from ccTomo.inverse.result import Map, Result
 from ccTomo.inverse.unknowns import Part
-from ccTomo.io import hdf
 from ccTomo.io.output import to_json
+from ccTomo.io.results import hdf
 from ccTomo.kernels.blocks import Basis, Block, column_slices
 from ccTomo.kernels.harmonics import Harmonics
 from ccTomo.kernels.voxels import Voxels

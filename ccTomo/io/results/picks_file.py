@@ -24,10 +24,10 @@ from ccTomo.constituents.picks import (
     with_stack,
 )
 from ccTomo.constituents.window_rows import WindowRows
-from ccTomo.io import hdf
 from ccTomo.io.output import staged, write_csv
-from ccTomo.io.site_columns import EVENT_DEPTH, EVENT_LAT, EVENT_LON, EVENT_NAME, kilometres
-from ccTomo.io.tables import read_table
+from ccTomo.io.results import hdf
+from ccTomo.io.text.site_columns import EVENT_DEPTH, EVENT_LAT, EVENT_LON, EVENT_NAME, kilometres
+from ccTomo.io.text.tables import read_table
 from ccTomo.rays.bundle import RayRequests
 
 _BY_SIDE = {

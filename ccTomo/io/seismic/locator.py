@@ -12,8 +12,8 @@ import numpy as np
 
 from ccTomo.base.errors import InputError
 from ccTomo.earth.sites import Stations
-from ccTomo.io.seismograms import Trace, read_traces
-from ccTomo.io.stations_file import Epochs
+from ccTomo.io.seismic.seismograms import Trace, read_traces
+from ccTomo.io.seismic.stations_file import Epochs
 
 
 @dataclass(frozen=True)

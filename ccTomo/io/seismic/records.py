@@ -15,9 +15,9 @@ from ccTomo.base.errors import InputError
 from ccTomo.base.limits import check_memory
 from ccTomo.base.parallel import thread_map
 from ccTomo.earth.sites import Region, in_region
-from ccTomo.io.locator import Locator, Site, as_stations, has_stages
-from ccTomo.io.seismograms import OBSPY_LOCK, Trace, read_traces
-from ccTomo.io.stations_file import Epochs
+from ccTomo.io.seismic.locator import Locator, Site, as_stations, has_stages
+from ccTomo.io.seismic.seismograms import OBSPY_LOCK, Trace, read_traces
+from ccTomo.io.seismic.stations_file import Epochs
 from ccTomo.waveforms.conditioning import Records
 from ccTomo.waveforms.resampling import Resampled, TimeBase, resample
 

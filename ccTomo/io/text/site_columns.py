@@ -1,7 +1,7 @@
 """How tables of picks, events and stations name the columns that they share."""
 
 from ccTomo.base.arrays import FloatArray
-from ccTomo.io.tables import Table
+from ccTomo.io.text.tables import Table
 
 EVENT_NAME = "event_id event_name evid kevnm earthquake"
 EVENT_LAT = "event_latitude evla evlat source_lat source_latitude"

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from ccTomo.base.errors import InputError, suggest
 from ccTomo.base.text import read_text
-from ccTomo.io.config import Config, Tables
+from ccTomo.config.tables import Config, Tables
 
 Table = TypeVar("Table", bound=BaseModel)
 _KINDS = {

@@ -11,11 +11,11 @@ from ccTomo.base.arrays import ComplexArray, FloatArray, take
 from ccTomo.base.errors import InputError
 from ccTomo.base.progress import track
 from ccTomo.earth.sites import Region, Stations
-from ccTomo.io.cells import iso_time
-from ccTomo.io.components import three_components
-from ccTomo.io.records import Entry, as_records, one_per_station, read_channels, short_name
-from ccTomo.io.seismograms import read_traces
-from ccTomo.io.stations_file import Epochs
+from ccTomo.io.seismic.components import three_components
+from ccTomo.io.seismic.records import Entry, as_records, one_per_station, read_channels, short_name
+from ccTomo.io.seismic.seismograms import read_traces
+from ccTomo.io.seismic.stations_file import Epochs
+from ccTomo.io.text.cells import iso_time
 from ccTomo.probes.conversions import kurtosis
 from ccTomo.waveforms.conditioning import inverse_running_mean
 from ccTomo.waveforms.peaks import taper

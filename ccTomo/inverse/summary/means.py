@@ -11,16 +11,16 @@ from ccTomo.earth.fields import Field, speed_percent, volume_mean
 from ccTomo.earth.radial import Earth, value_at
 from ccTomo.inverse.appraisal import Appraisal
 from ccTomo.inverse.model import PATTERN_DEGREE, cell_volumes
-from ccTomo.inverse.readings import COS_SQUARED, Readings
+from ccTomo.inverse.projections import COS_SQUARED, Projections
 from ccTomo.inverse.result import RESOLVED_BELOW, Map
 from ccTomo.inverse.unknowns import Part
 
 _DEGREES = [slice(degree**2, (degree + 1) ** 2) for degree in range(PATTERN_DEGREE + 1)]
 
 
-def block_findings(
+def block_means(
     parts: Sequence[Part],
-    readings: Readings,
+    projections: Projections,
     maps: Sequence[Map],
     model: FloatArray,
     errors: Appraisal,
@@ -28,10 +28,10 @@ def block_findings(
 ) -> list[dict[str, Any]]:
     """Return, for each region and wave, its mean, its error by degree and how much is resolved."""
     found = []
-    for source, each in zip(readings.maps, maps, strict=True):
+    for source, each in zip(projections.maps, maps, strict=True):
         if each.quantity != "speed":
             continue
-        part, rows = parts[source.part], readings.patterns[source.part]
+        part, rows = parts[source.part], projections.patterns[source.part]
         after, before = (np.diag(s.covariance)[rows] for s in (errors.posterior, errors.prior))
         # Degrees that the basis cannot express have no variance, and are not reported.
         degrees = [d for d in _DEGREES if before[d].mean() > 1e-4 * before[0]]
@@ -44,7 +44,7 @@ def block_findings(
                 "unknowns": part.block.basis.size,
                 "lateral_km": part.lateral_km,
                 "radial_km": part.radial_km,
-                "mean_percent": float(speed_percent(readings.few[rows.start] @ model))
+                "mean_percent": float(speed_percent(projections.to_means[rows.start] @ model))
                 + volume_mean(
                     start, part.block.wave, (each.grid.radii_km[0], each.grid.radii_km[-1])
                 ),
@@ -64,12 +64,12 @@ def block_findings(
 
 
 def trade_offs(
-    parts: Sequence[Part], readings: Readings, errors: Appraisal
+    parts: Sequence[Part], projections: Projections, errors: Appraisal
 ) -> list[dict[str, Any]]:
     """Return the correlation of errors between each two blocks, for patterns of each degree."""
     covariance = errors.posterior.covariance
     found = []
-    for (one, rows), (two, columns) in itertools.combinations(readings.patterns.items(), 2):
+    for (one, rows), (two, columns) in itertools.combinations(projections.patterns.items(), 2):
         shared = np.diag(covariance[rows, columns])
         first, second = np.diag(covariance)[rows], np.diag(covariance)[columns]
         # A radial block has no patterns but the mean, only rounding.
@@ -83,14 +83,14 @@ def trade_offs(
     return found
 
 
-def anisotropy_findings(
-    readings: Readings, model: FloatArray, errors: Appraisal
+def anisotropy_terms(
+    projections: Projections, model: FloatArray, errors: Appraisal
 ) -> list[dict[str, Any]]:
     """Return a, b and c of speed = a + b cos² + c cos⁴, in percent, for each region."""
     to_terms = np.linalg.inv(np.vander(COS_SQUARED, increasing=True))
     found = []
-    for bounds, rows in readings.regions:
-        terms = to_terms @ speed_percent(readings.few[rows] @ model)
+    for bounds, rows in projections.regions:
+        terms = to_terms @ speed_percent(projections.to_means[rows] @ model)
         covariance = 1e4 * to_terms @ errors.posterior.covariance[rows, rows] @ to_terms.T
         found.append(
             {
@@ -105,13 +105,17 @@ def anisotropy_findings(
 
 
 def inner_core_elasticity(
-    earth: Earth, readings: Readings, model: FloatArray, errors: Appraisal, start: Sequence[Field]
+    earth: Earth,
+    projections: Projections,
+    model: FloatArray,
+    errors: Appraisal,
+    start: Sequence[Field],
 ) -> dict[str, float] | None:
     """Return the inner core's mean shear modulus and Poisson's ratio, if its S speed is resolved.
 
     Density is the reference model's, as is the P speed unless that is solved for too.
     """
-    rows = readings.inner_core
+    rows = projections.inner_core
     if rows is None:
         return None
     covariance = errors.posterior.covariance[rows, rows]
@@ -127,7 +131,7 @@ def inner_core_elasticity(
         poisson = (p**2 - 2 * s**2) / (2 * (p**2 - s**2))
         return np.asarray(np.mean([p, s, density * s**2, poisson], axis=1))
 
-    best = readings.few[rows] @ model
+    best = projections.to_means[rows] @ model
     slopes = (
         np.array([constants(best + step) - constants(best) for step in 1e-6 * np.eye(2)]) / 1e-6
     )

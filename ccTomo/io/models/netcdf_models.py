@@ -14,7 +14,7 @@ from ccTomo.base.text import read_bytes
 from ccTomo.earth.fields import Field
 from ccTomo.earth.gridded import GriddedModel
 from ccTomo.earth.radial import Earth, sea_floor_km, value_at
-from ccTomo.io import hdf
+from ccTomo.io.results import hdf
 
 _AXES = ("depth", "lat", "lon")
 Variable = tuple[FloatArray, tuple[str, ...], dict[str, Any]]

@@ -1,0 +1,1 @@
+"""From a solution to its maps, means, error budget and notes."""

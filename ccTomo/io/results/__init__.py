@@ -1,0 +1,1 @@
+"""What ccTomo stores: picks, correlograms, results and the cache."""

@@ -1,0 +1,1 @@
+"""Seismograms, events, stations and data centres."""
