@@ -66,10 +66,44 @@ class Stack:
 class Picks:
     """Times of `phase1` at station 1 less `phase2` at station 2, as a struct of arrays.
 
-    Arguments are the columns of the picks table, and a single value stands for every row.
-    Latitudes are geographic. An empty `phase2` makes the time an absolute one. `slowness1` and
-    `slowness2` (s/deg) choose the nearest of several arrivals; NaN chooses the steepest. Leave out
-    `time_s` for a geometry that only needs a kernel. `extra` holds any further columns.
+    Arguments are the columns of the table, and a single value stands for every row. Picks from
+    `measure` also carry the weights of their stacks, or the kernels of their windows. The methods
+    here, pickling and HDF5 files keep those; making such picks again from their columns is refused.
+
+    Parameters
+    ----------
+    event_lat, event_lon, event_depth_km : array_like
+        The source, in geographic degrees and km below the surface.
+    lat1, lon1, phase1 : array_like
+        The first station, and the phase there, such as "PKIKP" or "I6".
+    lat2, lon2, phase2 : array_like
+        The second. An empty `phase2` makes the time an absolute one.
+    time_s : array_like
+        The observed time, with no correction. Leave it out for a geometry that only needs a kernel.
+    sigma_s : array_like
+        Its error, above 0.
+    event, station1, station2 : array_like of str
+        Names.
+    slowness1, slowness2 : array_like
+        In s/deg, to choose the nearest of several arrivals; NaN chooses the steepest.
+    elevation1_km, elevation2_km : array_like
+        NaN is unknown.
+    period_s : array_like
+        The period that the time was measured at; NaN stands for 1 s.
+    extra : dict of array_like, optional
+        Any further columns.
+
+    Attributes
+    ----------
+    record_log : RecordLog or None
+        For picks from `measure`, the records that were dropped or altered. It is not stored.
+
+    Examples
+    --------
+    >>> source = {"event_lat": 0, "event_lon": 0, "event_depth_km": 0}
+    >>> picks = Picks(**source, lat1=0, lon1=[170, 180], phase1="PKIKP", time_s=[1209.4, 1212.9])
+    >>> picks.select(picks.lon1 > 175).replace(sigma_s=0.2, quality="good").extra["quality"][0]
+    np.str_('good')
     """
 
     event: TextArray

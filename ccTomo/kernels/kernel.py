@@ -22,6 +22,7 @@ from ccTomo.base.parallel import spread
 from ccTomo.constituents.picks import Picks, is_window, phase_label, stack_of, windows_of
 from ccTomo.earth.radial import Earth
 from ccTomo.kernels.blocks import Block, column_slices
+from ccTomo.kernels.columns import Columns, columns_of_blocks
 from ccTomo.kernels.products import multiply, stack_rows
 from ccTomo.kernels.rows import row_builder
 from ccTomo.kernels.window_kernels import window_rows
@@ -56,14 +57,39 @@ class TracedPicks:
 class Kernel:
     """The sensitivity of picks to slowness: delay = G @ (fractional slowness change).
 
-    An entry is the time that ray 1 spends in a cell less the time that ray 2 does. There is one
-    row for each of `picks`, which lacks any pick with no ray in the model; `kept` marks the rest
-    among the picks given. The columns of several blocks stand side by side, in order.
+    Make one with `build_kernel`. An entry is the time that ray 1 spends in a cell less the time
+    that ray 2 does. The columns of several blocks stand side by side, in order.
+
+    Attributes
+    ----------
+    picks : Picks
+        One for each row: those given, less any with no ray in the model.
+    kept : array of bool
+        Marks them among the picks given.
+    predicted_s : array
+        Their times in the radial model, before any correction; see `residuals`.
+    blocks : tuple of Block
+    shape : (int, int)
+        Picks and unknowns.
+    columns : Columns
+        Each column's `lat`, `lon`, `radius_km`, `volume_km3`, `wave`, `cos_power` and `unit`.
+
+    Examples
+    --------
+    >>> ray = Picks(event_lat=0, event_lon=0, event_depth_km=0, lat1=0, lon1=180, phase1="PKIKP")
+    >>> kernel = build_kernel(Earth.load("ak135"), ray, Voxels([0, 1217.5, 6371]))
+    >>> kernel.matrix().toarray().round(), kernel.columns.radius_km.round()
+    (array([[218., 995.]]), array([ 609., 3794.]))
     """
 
     def __init__(
-        self, traced: TracedPicks, blocks: tuple[Block, ...], ray_rows: list[SparseMatrix]
+        self,
+        traced: TracedPicks,
+        blocks: tuple[Block, ...],
+        ray_rows: list[SparseMatrix],
+        unit: str,
     ) -> None:
+        self._unit = unit
         self.picks = traced.picks
         self.kept = traced.kept
         self.predicted_s = traced.predicted_s
@@ -79,6 +105,15 @@ class Kernel:
 
     def __repr__(self) -> str:
         return f"Kernel({self.shape[0]} picks by {self.shape[1]} unknowns)"
+
+    def __getstate__(self) -> dict[str, object]:
+        # The operator is made of closures, and is made again when it is asked for.
+        return {name: value for name, value in vars(self).items() if name != "operator"}
+
+    @cached_property
+    def columns(self) -> Columns:
+        """The position, volume, wave and unit of each column."""
+        return columns_of_blocks(self.blocks, self._unit)
 
     @cached_property
     def operator(self) -> Operator:
@@ -99,7 +134,7 @@ class Kernel:
         """Return the kernel with `weights @ rows` added, as further columns of A and rows of R."""
         parts = zip(self._ray_rows, column_slices(self.blocks), strict=True)
         stacked = [sparse.vstack([own, sparse.csr_array(rows[:, at])], "csr") for own, at in parts]
-        kernel = Kernel(self._traced, self.blocks, list(map(sparse.csr_array, stacked)))
+        kernel = Kernel(self._traced, self.blocks, list(map(sparse.csr_array, stacked)), self._unit)
         kernel._weights = sparse.hstack([self._weights, sparse.csr_array(weights)], "csr")
         return kernel
 
@@ -188,7 +223,7 @@ def integrate(
         if windows := windows_of(traced.picks):
             parts.append(window_rows(traced.earth, windows, block, unit))
         ray_rows.append(stack_rows(parts, block.basis.size))
-    return Kernel(traced, blocks, ray_rows)
+    return Kernel(traced, blocks, ray_rows, unit)
 
 
 def entry_count(kernel: Kernel) -> int:

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from ccTomo.base.arrays import FloatArray, SparseMatrix
+from ccTomo.base.errors import InputError
 from ccTomo.earth.harmonics import recurrence
 from ccTomo.earth.radial import Earth, ground_radius_km
 from ccTomo.kernels.blocks import Block
+from ccTomo.kernels.cells import STEP_KM, Cells, cell_rows
 from ccTomo.kernels.fresnel_rows import fresnel_rows, rings
 from ccTomo.kernels.harmonics import Harmonics
 from ccTomo.kernels.ray_rows import harmonic_rows, voxel_rows
@@ -32,6 +34,10 @@ class RowBuilder:
 
     def __call__(self, task: tuple[Rays, FloatArray]) -> SparseMatrix:
         """Return one row for each ray."""
+        if isinstance(self.block.basis, Cells):
+            return cell_rows(
+                self.block.basis, self.tracer, task[0], self.column, self.block.cos_power
+            )
         basis, batch = self.block.basis, batch_of(task[0])
         radii, last = basis.radii_km, (self.column, self.block.cos_power)
         factors = recurrence(basis.degree if isinstance(basis, Harmonics) else -1)
@@ -65,6 +71,11 @@ def row_builder(
 ) -> RowBuilder:
     """Return the builder for one block."""
     basis, segments, column = block.basis, segments_of(block.wave), TIME if unit == "s" else LENGTH
+    if isinstance(basis, Cells):
+        if finite_frequency:
+            raise InputError("period_s needs Voxels or Harmonics: Cells have only ray kernels.")
+        tracer = make_tracer(earth, phases, basis.radii_km, segments, STEP_KM)
+        return RowBuilder(tracer, block, column, None)
     if not finite_frequency:
         # Cell edges are found exactly, so pieces need only be short enough to be nearly straight.
         step_deg = min(2.0, 15 / (basis.degree + 1)) if isinstance(basis, Harmonics) else 5.0

@@ -12,6 +12,8 @@ from ccTomo.earth.fields import Field, direction_weight, slowness_change, total_
 from ccTomo.earth.radial import Earth, value_at
 from ccTomo.earth.uncertainty import shares_of_cells
 from ccTomo.kernels.blocks import Block
+from ccTomo.kernels.cells import Cells
+from ccTomo.kernels.columns import shell_means
 from ccTomo.kernels.harmonics import Harmonics
 from ccTomo.kernels.voxels import lateral_centres
 
@@ -19,17 +21,21 @@ from ccTomo.kernels.voxels import lateral_centres
 def window_rows(earth: Earth, windows: WindowRows, block: Block, unit: str) -> SparseMatrix:
     """Return one row for each window."""
     basis, edges = block.basis, windows.edges_km
-    shares = shares_of_cells(edges, basis.radii_km) * direction_weight(block.cos_power, None)
+    middles = (edges[1:] + edges[:-1]) / 2
+    scale = np.full(len(middles), direction_weight(block.cos_power, None))
     if unit == "km":
         speed = earth.vp_km_s if block.wave == "P" else earth.vs_km_s
-        shares *= value_at(earth, speed, earth.radius_km - (edges[1:] + edges[:-1]) / 2)[:, None]
-    by_shell = windows.of_wave(block.wave)[np.flatnonzero(windows.is_window)] @ shares
-    in_mean = (
+        scale *= value_at(earth, speed, earth.radius_km - middles)
+    kernel = windows.of_wave(block.wave)[np.flatnonzero(windows.is_window)].toarray() * scale
+    if isinstance(basis, Cells):
+        return sparse.csr_array(sparse.csr_array(kernel) @ shell_means(basis, middles))
+    by_shell = sparse.csr_array(kernel @ shares_of_cells(edges, basis.radii_km))
+    mean = (
         np.eye(1, basis.lateral_size)
         if isinstance(basis, Harmonics)
-        else lateral_centres(basis)[1][None]
+        else [lateral_centres(basis)[1]]
     )
-    return sparse.csr_array(sparse.kron(sparse.csr_array(by_shell), in_mean, format="csr"))
+    return sparse.csr_array(sparse.kron(by_shell, mean, format="csr"))
 
 
 def window_delays(windows: WindowRows, fields: Sequence[Field]) -> FloatArray:

@@ -22,6 +22,7 @@ from ccTomo.io.output import write_csv
 from ccTomo.io.results.exports import write_netcdf, write_vtk
 from ccTomo.io.results.picks_file import read_picks, table_columns
 from ccTomo.io.results.result_file import write_result
+from ccTomo.kernels.blocks import is_lateral
 from ccTomo.modes.structure import mean_earth
 from ccTomo.plots.inversion_report import describe_result
 from ccTomo.rays.corrections import Corrections
@@ -129,7 +130,7 @@ def picks_to_invert(run: Run, stage: Path) -> Picks:
 
 def _should_pick_again(run: Run, result: Result) -> bool:
     """Whether this run picked constituents, and then bent them through a lateral model."""
-    lateral = any(p.block.basis.lateral_size > 1 or p.block.cos_power for p in result._parts)
+    lateral = any(is_lateral(part.block) for part in result._parts)
     bent = "bending_s" in result.fit and len(result.summary["iterations"]) > 1
     return "pick" in run.summary and lateral and bent and result.converged
 
