@@ -11,11 +11,11 @@ from ccTomo.base.arrays import BoolArray, FloatArray
 from ccTomo.constituents.picks import Picks, is_measured_constituent
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
-from ccTomo.inverse.noise import Noise
+from ccTomo.inverse.noise import Noise, event_codes
 from ccTomo.inverse.result import Result
 from ccTomo.inverse.solver import Problem, Solution, Solver, solve
 from ccTomo.kernels.bending import Bender
-from ccTomo.kernels.blocks import Block
+from ccTomo.kernels.blocks import Block, is_lateral
 from ccTomo.kernels.kernel import TracedPicks
 from ccTomo.kernels.screens import known_screens, screen_kernel
 from ccTomo.rays.corrections import Corrections
@@ -28,6 +28,8 @@ _MOST_TABLE_PICKS = 10_000
 # In periods: the error that a pick near a focus gains, and the residual of a skipped cycle.
 _FOCUS_ERROR, _SKIPPED = 0.5, 0.4
 _IGNORED = 1e3
+# The screens err alike for the picks of one event, and of all, by this share of what they add.
+_SHARED_BENDING = 0.3
 # What a pick's mixture control sees is part chance, and part waves that have wandered off and lack
 # its lateral delay. Any share of the second is taken to be as likely: this is its mean and spread.
 _WANDERED, _WANDERED_STD = 0.5, 0.29
@@ -74,17 +76,19 @@ class Drift:
         start: Sequence[Field],
         tables: bool,
         iterated: bool,
+        finite_frequency: bool,
     ) -> None:
         picks = traced.picks
-        lateral = any(block.basis.lateral_size > 1 or block.cos_power for block in blocks)
+        lateral = any(map(is_lateral, blocks))
         real = picks.extra.get(STRAIGHT, np.zeros(len(picks))) != 1
         measured = is_measured_constituent(picks)
-        self._bender = Bender(traced, real & (measured | tables))
+        self._bender = Bender(traced, real & (measured | tables), finite_frequency)
         self._unbent = int(np.sum(self._bender.bent & ~measured))
         if self._unbent > _MOST_TABLE_PICKS:
-            self._bender = Bender(traced, real & measured)
+            self._bender = Bender(traced, real & measured, finite_frequency)
         else:
             self._unbent = 0
+        self._events = event_codes(picks)
         self._period_s, self.bent = np.nan_to_num(picks.period_s), self._bender.bent
         control = picks.extra.get("family_control", np.inf)
         self._mixture = np.where(measured, 1 / np.maximum(control, 1), 0) if measured.any() else 0.0
@@ -112,7 +116,11 @@ class Drift:
         if self.follows_model:
             lateral_s = self._mixture * (bending.straight_s @ [1, -1])
             offset_s = offset_s - _WANDERED * lateral_s
-            noise = Noise(noise.sigma_s, sparse.csr_array(_WANDERED_STD * lateral_s[:, None]))
+            trusted_s = bending.delay_s * ~bending.near_focus
+            by_event = sparse.csr_array((trusted_s, (np.arange(len(none)), self._events)))
+            shared = [_WANDERED_STD * lateral_s[:, None], _SHARED_BENDING * trusted_s[:, None]]
+            noise = Noise(noise.sigma_s, _SHARED_BENDING * by_event).plus(np.hstack(shared))
+            # The terms that are solved for alongside must stay last.
             noise = noise.plus(straight.noise.terms)
         bent = replace(straight, kernel=kernel, noise=noise, data_s=straight.data_s - offset_s)
         return bent, Trust(bending.delay_s, bending.near_focus, none, self._unbent)

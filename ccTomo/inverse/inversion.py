@@ -4,16 +4,15 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from ccTomo.base.arguments import typed
-from ccTomo.base.arrays import FloatArray, require
+from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
 from ccTomo.base.limits import check_memory
-from ccTomo.constituents.picks import Picks, against_synthetic, is_window, periods_of, windows_of
+from ccTomo.constituents.picks import Picks, against_synthetic, is_window, windows_of
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
-from ccTomo.inverse.appraisal import appraise
+from ccTomo.inverse.appraisal import Appraisal, appraise
 from ccTomo.inverse.drift import Drift
 from ccTomo.inverse.error_options import (
     Errors,
@@ -22,27 +21,27 @@ from ccTomo.inverse.error_options import (
     affordable_method,
     noise_for,
 )
-from ccTomo.inverse.iteration import Forward, iterate, most_iterations
+from ccTomo.inverse.iteration import Forward, Iterated, iterate, most_iterations
 from ccTomo.inverse.priors import pattern_numbers, prior_operator
-from ccTomo.inverse.projections import projections_of
+from ccTomo.inverse.projections import Projections, projections_of
+from ccTomo.inverse.residuals import fit_columns, traced_with_times
 from ccTomo.inverse.result import Result
 from ccTomo.inverse.solver import Problem, Solver
 from ccTomo.inverse.summary.error_budget import error_budget, leak_of
 from ccTomo.inverse.summary.maps import maps_of, summary_of
 from ccTomo.inverse.summary.notes import caveats, check_residuals
-from ccTomo.inverse.unknowns import Unknowns, parts_of
+from ccTomo.inverse.unknowns import Part, Unknowns, parts_of
 from ccTomo.inverse.unsolved import fitted_delays, radial_freedom, unsolved_delays
-from ccTomo.kernels.blocks import Block
+from ccTomo.kernels.blocks import is_lateral
 from ccTomo.kernels.kernel import (
-    TracedPicks,
-    describe_missing,
+    Kernel,
     integrate,
-    trace_picks,
 )
-from ccTomo.kernels.window_kernels import window_delays
-from ccTomo.rays.corrections import Corrections, correction_columns
-from ccTomo.rays.delays import field_delays
-from ccTomo.rays.layers import segments_of
+from ccTomo.rays.corrections import Corrections
+
+_NO_ERRORS = (
+    'Errors were not computed. Set method = "probed" in [errors] for them; it takes longer.'
+)
 
 
 @typed
@@ -59,65 +58,72 @@ def invert(
 ) -> Result:
     """Invert picks for speed changes from a radial model, and appraise the answer.
 
-    Picks without a period are taken to be at 1 s. `start` holds 3-D models that the inversion
-    starts from, and that the result includes. Anything that a user should know, such as picks
-    with no ray, is in `result.summary["notes"]`; a solver that has not converged also warns.
+    Measured picks bring their own errors, shared terms and kernels. Anything that you should know,
+    such as picks with no ray, is in `result.summary["notes"]`; a solver that has not converged also
+    warns.
+
+    Parameters
+    ----------
+    earth : Earth
+        The reference model.
+    picks : Picks
+        From `measure` or `read_picks`. Those without a period are taken to be at 1 s.
+    unknowns : Unknowns or list of Unknowns
+        The layers and waves to solve for, with their bases and priors.
+    corrections, forward, solver, errors : Corrections, Forward, Solver, Errors, optional
+        Settings, named as the config's tables. The defaults are the config's.
+    start : list of Field
+        3-D models that the inversion starts from, and that the result includes.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> place = {"event_lat": 0, "event_lon": 0, "event_depth_km": 0, "lat1": 0, "lon1": 180}
+    >>> early = Picks(**place, phase1="PKIKP", time_s=1211.6, sigma_s=0.1, period_s=1)
+    >>> result = invert(Earth.load("ak135"), early, Unknowns("inner-core"))
+    >>> result.velocity_percent(0, 0, 600).round(1)
+    np.float64(1.0)
     """
     forward, solver, errors = forward or Forward(), solver or Solver(), errors or Errors()
     corrections = corrections or Corrections()
     parts = parts_of(earth, (unknowns,) if isinstance(unknowns, Unknowns) else tuple(unknowns))
     blocks = tuple(part.block for part in parts)
-    size = sum(block.basis.size for block in blocks)
-    check_memory(8.0 * 1000 * size, f"a model of {size:,} unknowns", "Use a coarser basis.")
-    require(np.isfinite(picks.time_s), picks.time_s, "time_s is {}. Every pick needs a time.")
-    if forward.finite_frequency and np.isnan(picks.period_s).any():
-        raise InputError("finite_frequency needs the period of every pick. Give period_s.")
+    _check_request(picks, parts, forward)
     prior = prior_operator(parts)
-    traced = trace_picks(earth, picks)
-    notes = [] if traced.kept.all() else [describe_missing(picks, traced)]
-    if not len(traced.picks):
-        raise InputError(f"no pick has a ray in {earth.name}. Check the phases and distances.")
-
-    fit, remarks = _fit_columns(traced, blocks, corrections, start)
+    traced, notes = traced_with_times(earth, picks)
+    fit, remarks = fit_columns(traced, corrections, start)
     notes += remarks + check_residuals(traced.picks, fit["residual_before_s"])
-    kernel = integrate(
-        traced, blocks, period_s=traced.picks.period_s if forward.finite_frequency else None
-    )
-    noise, unsolved = noise_for(traced.picks, errors), None
+
+    period_s = traced.picks.period_s if forward.finite_frequency else None
+    kernel = integrate(traced, blocks, period_s=period_s)
+    unsolved, alongside = None, np.empty((len(traced.picks), 0))
     if windows_of(traced.picks):
         unsolved = unsolved_delays(traced, parts, corrections, errors.unsolved)
         alongside = np.hstack([radial_freedom(traced), unsolved.delays_s])
-        noise = noise.plus(alongside)
-    problem = Problem(
+    noise = noise_for(traced.picks, errors).plus(alongside)
+    linear = Problem(
         kernel.operator, prior, noise, fit["residual_before_s"], pattern_numbers(parts)
     )
     asked, allowed = forward.iterations > 1, most_iterations(forward, 2) > 1
-    drift = Drift(traced, blocks, corrections, start, tables=asked, iterated=allowed)
-    iterated = iterate(traced, parts, problem, solver, forward, drift)
+    drift = Drift(traced, blocks, corrections, start, asked, allowed, forward.finite_frequency)
+    iterated = iterate(traced, parts, linear, solver, forward, drift)
     problem, solution = iterated.problem, iterated.solution
+    fit |= _fit_after(iterated, alongside, bool(drift.bent.any()))
     notes += iterated.notes
-    if unsolved:
-        fit["unsolved_s"] = fitted_delays(alongside, problem, solution)
-    after = solution.residual_s - fit.get("unsolved_s", 0)
-    fit |= {"residual_after_s": after, "weight": solution.pick_weights * ~iterated.trust.skipped}
-    if drift.bent.any():
-        fit["bending_s"] = iterated.trust.bending_s
 
     projections = projections_of(parts, earth.icb_radius_km)
-    method = (
-        errors.method if errors.method != "auto" else affordable_method(kernel, solution, errors)
-    )
-    appraisal = appraise(
-        problem, solution, projections.to_maps, projections.to_means, method, errors.probes
-    )
-    if method == "none":
-        notes.append(
-            'Errors were not computed. Set method = "probed" in [errors] for them; it takes longer.'
-        )
-    elif errors.unsolved and not unsolved:
-        unsolved = unsolved_delays(traced, parts, corrections, True)
-    leak = leak_of(unsolved, problem, solution) if unsolved and method != "none" else None
+    appraisal = _appraisal(kernel, iterated, projections, errors)
+    leak = None
+    if appraisal.method == "none":
+        notes.append(_NO_ERRORS)
+    elif unsolved or errors.unsolved:
+        unsolved = unsolved or unsolved_delays(traced, parts, corrections, layers=True)
+        leak = leak_of(unsolved, problem, solution)
     appraisal = leak.added_to(appraisal, projections) if leak else appraisal
+
     maps = maps_of(kernel, parts, projections, solution.model, appraisal, start)
     summary = summary_of(traced, parts, projections, maps, fit, problem, solution, appraisal, start)
     summary["picks"] |= iterated.trust.counts()
@@ -137,46 +143,37 @@ def invert(
     )
 
 
-def _fit_columns(
-    traced: TracedPicks, blocks: Sequence[Block], corrections: Corrections, start: Sequence[Field]
-) -> tuple[dict[str, FloatArray], list[str]]:
-    """Return the predicted times, each correction and the residuals that are left to explain."""
-    picks = traced.picks
-    raw = ~against_synthetic(picks)
-    lateral = any(block.basis.lateral_size > 1 or block.cos_power for block in blocks)
-    if lateral and not (raw | is_window(picks)).all():
+def _check_request(picks: Picks, parts: Sequence[Part], forward: Forward) -> None:
+    size = sum(part.block.basis.size for part in parts)
+    check_memory(8.0 * 1000 * size, f"a model of {size:,} unknowns", "Use a coarser basis.")
+    if forward.finite_frequency and np.isnan(picks.period_s).any():
+        raise InputError("finite_frequency needs the period of every pick. Give period_s.")
+    if (
+        any(is_lateral(part.block) for part in parts)
+        and (against_synthetic(picks) & ~is_window(picks)).any()
+    ):
         raise InputError(
             "delays of whole features average over the globe, so they see only radial structure. "
             'Use basis = "shells" without anisotropy, or leave out reference_correlogram.'
         )
-    weights = sparse.diags_array(raw, dtype=float) @ traced.weights
-    period = periods_of(picks)
-    columns, notes = correction_columns(traced.earth, traced.rays, weights, period, corrections)
-    for name, fields in (("mantle", corrections.mantle), ("start", start)):
-        if fields and (lacking := _waves_of(traced) - {field.wave for field in fields}):
-            notes.append(
-                f"The {name} model has no {lacking.pop()} speeds, so it changes no such leg."
-            )
-    if np.isnan(picks.period_s).any() and (corrections.dispersion or corrections.crust):
-        notes.append(
-            "Picks with no period are corrected at 1 s. Coda picks need period_s in [picks]."
-        )
-    if start:
-        columns["start"] = traced.weights @ field_delays(
-            traced.earth, traced.rays, start, step_km=100
-        )
-    notes = notes if raw.any() else []
-    if windows := windows_of(picks):
-        columns["mantle"] += window_delays(windows, corrections.mantle)
-        if start:
-            columns["start"] += window_delays(windows, start)
-        columns["ellipticity"] += corrections.ellipticity * np.nan_to_num(windows.ellipticity_s)
-        if corrections.ellipticity and np.isnan(windows.ellipticity_s[windows.is_window]).any():
-            notes.append("Windows that were measured without ellipticity get no correction for it.")
-    fit = {"predicted_s": traced.predicted_s} | {f"{name}_s": v for name, v in columns.items()}
-    return fit | {"residual_before_s": picks.time_s - sum(fit.values())}, notes
 
 
-def _waves_of(traced: TracedPicks) -> set[str]:
-    counts = np.sum([phase.counts for phase in traced.rays.phases], axis=0)
-    return {wave for wave in "PS" if counts[segments_of(wave)].any()}
+def _fit_after(iterated: Iterated, alongside_s: FloatArray, bent: bool) -> dict[str, FloatArray]:
+    """Return the columns of residuals.csv that the solution adds."""
+    solution, columns = iterated.solution, {}
+    if alongside_s.size:
+        columns["unsolved_s"] = fitted_delays(alongside_s, iterated.problem, solution)
+    columns["residual_after_s"] = solution.residual_s - columns.get("unsolved_s", 0)
+    columns["weight"] = solution.pick_weights * ~iterated.trust.skipped
+    return columns | ({"bending_s": iterated.trust.bending_s} if bent else {})
+
+
+def _appraisal(
+    kernel: Kernel, iterated: Iterated, projections: Projections, errors: Errors
+) -> Appraisal:
+    problem, solution = iterated.problem, iterated.solution
+    method = (
+        affordable_method(kernel, solution, errors) if errors.method == "auto" else errors.method
+    )
+    views = projections.to_maps, projections.to_means
+    return appraise(problem, solution, *views, method, errors.probes)

@@ -64,10 +64,13 @@ class _Task(NamedTuple):
 
 
 class Bender:
-    """Bends the picks that are `wanted` and whose every ray repeats one steep leg."""
+    """Bends the picks that are `wanted` and whose every ray repeats one steep leg.
 
-    def __init__(self, traced: TracedPicks, wanted: BoolArray) -> None:
-        self._traced = traced
+    Kernels of `finite_frequency` hold the Fresnel zone already, so the screens' own is taken out.
+    """
+
+    def __init__(self, traced: TracedPicks, wanted: BoolArray, finite_frequency: bool = False) -> None:
+        self._traced, self._finite_frequency = traced, finite_frequency
         names = list(STEEP_LEGS)
         kinds = [
             names.index(each.legs[0]) if set(each.legs) in ({n} for n in names) else -1
@@ -84,7 +87,15 @@ class Bender:
 
     def bend(self, screens: FloatArray, with_slopes: bool, counted: FloatArray) -> Bending:
         """Return the bending by some screens. Their part `counted` is left out of `straight_s`."""
-        task = _Task(screens, with_slopes, counted)
+        found = self._bend(_Task(screens, with_slopes, counted))
+        if self._finite_frequency and with_slopes:
+            linear = self._bend(_Task(0 * screens, True, 0 * screens)).per_screen
+            found.delay_s[:] -= np.tensordot(linear, screens, 3)
+            found.per_screen[:] -= linear
+        return found
+
+    def _bend(self, task: _Task) -> Bending:
+        screens, with_slopes, _ = task
         count, period_s = len(self.bent), self._traced.picks.period_s
         found = Bending(
             np.zeros(count),
@@ -134,21 +145,21 @@ class Bender:
         rays, count = self._traced.rays, beams.shape[0]
         screens, with_slopes, counted = task
         ratio = np.ones((count + 1, len(omega)), dtype=complex)
-        slopes = np.zeros((*ratio.shape, *screens.shape[:2], SCREEN_SIZE * with_slopes))
+        slopes = np.zeros((*ratio.shape, *screens.shape[:2], SCREEN_SIZE * with_slopes), np.float32)
         straight_s = np.zeros(count + 1)
         first = beams.indices[beams.indptr[:-1]]
 
         def fill(rows: IntArray) -> None:
             used, kind = np.unique(beams[rows].indices), self._kind[first[rows[0]]]
             own = Multiples(self._traced.earth, take(rays, used), beams[rows][:, used].toarray())
-            straight_s[rows] = np.sum(own.straight * own.screens((screens - counted)[kind]), axis=1)
+            on_rays = own.straight[:, None] * own.shares()
+            straight_s[rows] = np.tensordot(on_rays, (screens - counted)[kind])
             for at, each in enumerate(omega):
                 waves = own.waves(screens[kind], each, with_slopes)
                 ratio[rows, at] = waves.ratio
                 if with_slopes:
-                    added = -waves.per_screen.imag / each - own.straight
-                    slopes[rows, at, kind, 0] = added
-                    slopes[rows, at, kind, 1] = added * own.inner_share[:, None]
+                    of_waves = -waves.per_screen.imag[:, None] / each * own.shares(each)
+                    slopes[rows, at, kind] = of_waves - on_rays
 
         # Beams of like slowness need like grids.
         order = np.argsort(rays.slowness_s_deg[first], kind="stable")

@@ -12,7 +12,7 @@ from ccTomo.base.errors import InputError
 from ccTomo.constituents.picks import Picks
 from ccTomo.earth.radial import Earth
 from ccTomo.kernels.bending import Bender
-from ccTomo.kernels.blocks import Basis, Block
+from ccTomo.kernels.blocks import AnyBasis, Block
 from ccTomo.kernels.kernel import (
     Kernel,
     describe_misdirected,
@@ -28,7 +28,7 @@ from ccTomo.rays.corrections import NO_CORRECTIONS, Corrections
 def build_kernel(
     earth: Earth,
     picks: Picks,
-    grid: Basis | Sequence[Block],
+    grid: AnyBasis | Sequence[Block],
     wave: str = "P",
     *,
     period_s: ArrayLike | None = None,
@@ -38,14 +38,39 @@ def build_kernel(
 ) -> Kernel:
     """Return the kernel of `picks` on a basis for one `wave`, or on several blocks at once.
 
-    With `period_s`, one value or one a pick, the kernel is finite-frequency, not ray-theoretical.
-    With `unit="km"` the entries are path lengths, for absolute slowness changes in s/km. Picks
-    with no ray in the model are left out with a warning; see `Kernel.kept`.
+    The kernel follows straight rays and is linear, unless `model` or `corrections` is given.
 
-    The kernel follows straight rays unless `model` or `corrections` is given. It is then G(m): the
-    slope at `model`, a fractional slowness change for each column, with the drift and focusing that
-    this, ellipticity and the corrections' mantle cause in steep multiples of 10 s and longer.
-    `predicted_s` then holds the model's delay and that bending, but still no correction.
+    Parameters
+    ----------
+    earth : Earth
+    picks : Picks
+        Of either method; they need no times. Those with no ray in the model are left out with a
+        warning: see `Kernel.kept`.
+    grid : Voxels, Harmonics, Cells or list of Block
+    wave : {"P", "S"}
+        For one basis; in a list each Block has its own.
+    period_s : float or array, optional
+        With one value, or one a pick, the kernel is finite-frequency, not ray-theoretical.
+    unit : {"s", "km"}
+        Entries are times, for fractional changes of slowness, or lengths, for changes in s/km.
+    model : array, optional
+        A fractional slowness change for each column. The kernel is then G(m), the slope there, with
+        the drift and focusing of steep multiples whose `period_s` is 10 s or more. `predicted_s`
+        then holds the model's delay and that bending, but still no correction.
+    corrections : Corrections, optional
+        Their ellipticity and mantle bend those multiples too.
+
+    Returns
+    -------
+    Kernel
+
+    Examples
+    --------
+    >>> source = {"event_lat": 0, "event_lon": 0, "event_depth_km": 0}
+    >>> lag = Picks(**source, lat1=0, lon1=20, phase1="I6", lat2=0, lon2=13, phase2="I4")
+    >>> kernel = build_kernel(Earth.load("ak135"), lag, Voxels.octants([0, 1217.5]))
+    >>> kernel.shape, round(float(kernel.matrix().sum()))
+    ((1, 8), 435)
     """
     if unit not in ("s", "km"):
         raise InputError(f"unit is '{unit}'. Use 's' for times or 'km' for path lengths.")
@@ -78,12 +103,14 @@ def build_kernel(
             f"model has the shape {slowness.shape}. Give {kernel.shape[1]} fractional slowness "
             "changes, one a column, each under 0.5."
         )
-    return _bent(kernel, slowness, corrections or NO_CORRECTIONS)
+    return _bent(kernel, slowness, corrections or NO_CORRECTIONS, periods is not None)
 
 
-def _bent(straight: Kernel, model: FloatArray, corrections: Corrections) -> Kernel:
+def _bent(
+    straight: Kernel, model: FloatArray, corrections: Corrections, finite_frequency: bool
+) -> Kernel:
     traced, blocks = straight._traced, straight.blocks
-    bender = Bender(traced, np.ones(len(traced.picks), dtype=bool))
+    bender = Bender(traced, np.ones(len(traced.picks), dtype=bool), finite_frequency)
     if not bender.bent.any():
         warnings.warn("No pick is a steep multiple with a period_s of 10 s or more.", stacklevel=4)
     per_unknown = screen_kernel(traced.earth, bender.legs, blocks)

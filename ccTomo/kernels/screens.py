@@ -1,6 +1,6 @@
 """The screens of a model: how it delays a vertical leg, as harmonics of that leg's position.
 
-A screen is `[part, coefficient]`, with the part outside the inner core first. Screens of several
+A screen is `[part, coefficient]`, with the parts that SCREEN_PARTS lists. Screens of several
 legs are stacked in the order of STEEP_LEGS.
 """
 
@@ -19,11 +19,12 @@ from ccTomo.earth.fields import Field
 from ccTomo.earth.harmonics import harmonics_at
 from ccTomo.earth.radial import Earth
 from ccTomo.kernels.blocks import Block
+from ccTomo.kernels.columns import columns_of_blocks
 from ccTomo.kernels.kernel import TracedPicks, integrate, trace_picks
 from ccTomo.rays.corrections import Corrections, spin_of
 from ccTomo.rays.delays import field_delays
 from ccTomo.rays.ellipticity import ellipticity_delays
-from ccTomo.rays.phase_screen import SCREEN_DEGREE, SCREEN_SIZE, STEEP_LEGS
+from ccTomo.rays.phase_screen import SCREEN_DEGREE, SCREEN_PARTS, SCREEN_SIZE, STEEP_LEGS
 
 _POINTS = sphere.even_points(1200)
 
@@ -32,33 +33,35 @@ def known_screens(
     earth: Earth, legs: Collection[str], corrections: Corrections, fields: Sequence[Field]
 ) -> FloatArray:
     """Return the screens of ellipticity, of the corrections' mantle and of some fields."""
-    screens = np.zeros((len(STEEP_LEGS), 2, SCREEN_SIZE))
+    screens = np.zeros((len(STEEP_LEGS), SCREEN_PARTS, SCREEN_SIZE))
     fields, spin = [*corrections.mantle, *fields], spin_of(earth, corrections)
     for at, leg in enumerate(STEEP_LEGS):
         if leg not in legs or not _has(earth, leg):
             continue
         traced = _vertical(earth, leg)
-        inner = field_delays(earth, traced.rays, _within(fields, earth.icb_radius_km), 100)
+        within = _within(fields, earth.icb_radius_km)
+        inner = field_delays(earth, traced.rays, within, 100)
+        speeds = field_delays(earth, traced.rays, [f for f in within if not f.cos_power], 100)
         outer = field_delays(earth, traced.rays, fields, 100) - inner
         if spin and np.isfinite(earth.density_g_cm3).all():
             outer += ellipticity_delays(earth, traced.rays, spin)
-        screens[at] = (_to_harmonics() @ (traced.weights @ np.column_stack([outer, inner]))).T
+        screens[at] = (
+            _to_harmonics() @ (traced.weights @ np.column_stack([outer, speeds, inner - speeds]))
+        ).T
     return screens
 
 
 def screen_kernel(earth: Earth, legs: Collection[str], blocks: Sequence[Block]) -> FloatArray:
     """Return `[leg, part, coefficient, unknown]`: the screens' change with each unknown."""
-    middles = [(b.basis.radii_km[1:] + b.basis.radii_km[:-1]) / 2 for b in blocks]
-    inner = np.repeat(
-        np.concatenate(middles) < earth.icb_radius_km,
-        np.repeat([block.basis.lateral_size for block in blocks], list(map(len, middles))),
-    )
-    check_memory(64.0 * SCREEN_SIZE * len(inner), "the phase screens", "Use a coarser basis.")
-    kernel = np.zeros((len(STEEP_LEGS), 2, SCREEN_SIZE, len(inner)))
+    columns = columns_of_blocks(blocks, "s")
+    inner = columns.radius_km < earth.icb_radius_km
+    parts = np.array([~inner, inner & (columns.cos_power == 0), inner & (columns.cos_power > 0)])
+    check_memory(96.0 * SCREEN_SIZE * len(inner), "the phase screens", "Use a coarser basis.")
+    kernel = np.zeros((len(STEEP_LEGS), SCREEN_PARTS, SCREEN_SIZE, len(inner)))
     for at, leg in enumerate(STEEP_LEGS):
         if leg in legs and _has(earth, leg):
             rows = sparse.csr_array(integrate(_vertical(earth, leg), tuple(blocks)).matrix())
-            kernel[at] = (_to_harmonics() @ rows) * np.array([~inner, inner])[:, None]
+            kernel[at] = (_to_harmonics() @ rows) * parts[:, None]
     return kernel
 
 
