@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ccTomo.base.arrays import FloatArray, TextArray
 from ccTomo.inverse.appraisal import Appraisal, Spread, prior_shares, responses
 from ccTomo.inverse.projections import Projections
 from ccTomo.inverse.solver import Problem, Solution
+from ccTomo.inverse.summary.schema import ErrorParts
 from ccTomo.inverse.unknowns import Part
 from ccTomo.inverse.unsolved import Unsolved
 
@@ -51,7 +51,7 @@ def error_budget(
     solution: Solution,
     appraisal: Appraisal,
     leak: Leak | None,
-) -> list[dict[str, Any]]:
+) -> list[ErrorParts]:
     """Return the parts, in percent, whose squares sum to the error of each mean and anisotropy."""
     if appraisal.method == "none":
         return []
@@ -63,7 +63,7 @@ def error_budget(
         chosen.append(unit[rows.stop - 1] - unit[rows.start])
     rows_read = np.array(chosen) @ projections.to_means
     from_prior = prior_shares(problem, solution, rows_read)
-    budget = []
+    budget: list[ErrorParts] = []
     for name, pick, reading, prior in zip(names, chosen, rows_read, from_prior, strict=True):
         total = float(np.sqrt(pick @ appraisal.posterior.covariance @ pick))
         unsolved = (

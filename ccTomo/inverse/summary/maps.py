@@ -16,6 +16,7 @@ from ccTomo.inverse.projections import Projections, polar_and_equatorial
 from ccTomo.inverse.result import Map
 from ccTomo.inverse.solver import Problem, Solution, l_curve
 from ccTomo.inverse.summary import means
+from ccTomo.inverse.summary.schema import LCurve, Misfit, SolutionSummary
 from ccTomo.inverse.unknowns import Part
 from ccTomo.kernels.blocks import column_slices
 from ccTomo.kernels.kernel import (
@@ -77,15 +78,10 @@ def summary_of(
     appraisal: Appraisal,
     start: Sequence[Field],
 ) -> dict[str, Any]:
-    """Return the content of summary.json, but for the notes."""
+    """Return a SolutionSummary, as a dictionary to which the rest of a Summary can be added."""
     picks, model = traced.picks, solution.model
-    misfit, counted = {}, fit["weight"] > 0
-    for when in ("before", "after"):
-        residual = fit[f"residual_{when}_s"][counted]
-        misfit[f"rms_{when}_s"] = float(np.sqrt(np.mean(residual**2)))
-        misfit[f"chi2_per_pick_{when}"] = float(np.mean((residual / picks.sigma_s[counted]) ** 2))
-    curve = l_curve(problem, solution, appraisal.spectrum)
-    return {
+    weight, misfit, model_norm = l_curve(problem, solution, appraisal.spectrum).T.tolist()
+    summary: SolutionSummary = {
         "earth": traced.earth.name,
         "picks": {
             "given": len(traced.kept),
@@ -97,7 +93,7 @@ def summary_of(
             "rays": len(traced.rays),
         },
         "blocks": means.block_means(parts, projections, maps, model, appraisal, start),
-        "misfit": misfit,
+        "misfit": _misfit(fit, picks.sigma_s),
         "mean_corrections_s": {
             name[:-2]: float(column.mean())
             for name, column in fit.items()
@@ -118,5 +114,17 @@ def summary_of(
         "inner_core": means.inner_core_elasticity(
             traced.earth, projections, model, appraisal, start
         ),
-        "l_curve": dict(zip(("weight", "misfit", "model_norm"), curve.T.tolist(), strict=True)),
+        "l_curve": LCurve(weight=weight, misfit=misfit, model_norm=model_norm),
     }
+    return dict(summary)
+
+
+def _misfit(fit: dict[str, FloatArray], sigma_s: FloatArray) -> Misfit:
+    counted = fit["weight"] > 0
+    before, after = fit["residual_before_s"][counted], fit["residual_after_s"][counted]
+    return Misfit(
+        rms_before_s=float(np.sqrt(np.mean(before**2))),
+        chi2_per_pick_before=float(np.mean((before / sigma_s[counted]) ** 2)),
+        rms_after_s=float(np.sqrt(np.mean(after**2))),
+        chi2_per_pick_after=float(np.mean((after / sigma_s[counted]) ** 2)),
+    )

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ccTomo.inverse.appraisal import Appraisal
 from ccTomo.inverse.model import PATTERN_DEGREE, cell_volumes
 from ccTomo.inverse.projections import COS_SQUARED, Projections
 from ccTomo.inverse.result import RESOLVED_BELOW, Map
+from ccTomo.inverse.summary.schema import AnisotropyRegion, BlockMean, InnerCore, TradeOff
 from ccTomo.inverse.unknowns import Part
 
 _DEGREES = [slice(degree**2, (degree + 1) ** 2) for degree in range(PATTERN_DEGREE + 1)]
@@ -25,9 +25,9 @@ def block_means(
     model: FloatArray,
     errors: Appraisal,
     start: Sequence[Field],
-) -> list[dict[str, Any]]:
+) -> list[BlockMean]:
     """Return, for each region and wave, its mean, its error by degree and how much is resolved."""
-    found = []
+    found: list[BlockMean] = []
     for source, each in zip(projections.maps, maps, strict=True):
         if each.quantity != "speed":
             continue
@@ -65,10 +65,10 @@ def block_means(
 
 def trade_offs(
     parts: Sequence[Part], projections: Projections, errors: Appraisal
-) -> list[dict[str, Any]]:
+) -> list[TradeOff]:
     """Return the correlation of errors between each two blocks, for patterns of each degree."""
     covariance = errors.posterior.covariance
-    found = []
+    found: list[TradeOff] = []
     for (one, rows), (two, columns) in itertools.combinations(projections.patterns.items(), 2):
         shared = np.diag(covariance[rows, columns])
         first, second = np.diag(covariance)[rows], np.diag(covariance)[columns]
@@ -85,16 +85,18 @@ def trade_offs(
 
 def anisotropy_terms(
     projections: Projections, model: FloatArray, errors: Appraisal
-) -> list[dict[str, Any]]:
+) -> list[AnisotropyRegion]:
     """Return a, b and c of speed = a + b cos² + c cos⁴, in percent, for each region."""
     to_terms = np.linalg.inv(np.vander(COS_SQUARED, increasing=True))
-    found = []
+    found: list[AnisotropyRegion] = []
     for bounds, rows in projections.regions:
         terms = to_terms @ speed_percent(projections.to_means[rows] @ model)
         covariance = 1e4 * to_terms @ errors.posterior.covariance[rows, rows] @ to_terms.T
         found.append(
             {
-                **bounds,
+                "radius_km": bounds["radius_km"],
+                "lat": bounds["lat"],
+                "lon": bounds["lon"],
                 "abc_percent": terms.tolist(),
                 "abc_covariance": covariance.tolist(),
                 "polar_less_equatorial_percent": float(terms[1:].sum()),
@@ -110,7 +112,7 @@ def inner_core_elasticity(
     model: FloatArray,
     errors: Appraisal,
     start: Sequence[Field],
-) -> dict[str, float] | None:
+) -> InnerCore | None:
     """Return the inner core's mean shear modulus and Poisson's ratio, if its S speed is resolved.
 
     Density is the reference model's, as is the P speed unless that is solved for too.
@@ -136,8 +138,15 @@ def inner_core_elasticity(
         np.array([constants(best + step) - constants(best) for step in 1e-6 * np.eye(2)]) / 1e-6
     )
     spread = np.sqrt(np.diag(slopes.T @ covariance @ slopes))
-    names = (("vp", "_km_s"), ("vs", "_km_s"), ("shear_modulus", "_gpa"), ("poisson_ratio", ""))
-    found: dict[str, float] = {}
-    for (name, unit), value, std in zip(names, constants(best), spread, strict=True):
-        found |= {name + unit: float(value), f"{name}_std{unit}": float(std)}
-    return found
+    mean_vp, mean_vs, shear_modulus, poisson_ratio = constants(best).tolist()
+    vp_std, vs_std, shear_modulus_std, poisson_ratio_std = spread.tolist()
+    return InnerCore(
+        vp_km_s=mean_vp,
+        vp_std_km_s=vp_std,
+        vs_km_s=mean_vs,
+        vs_std_km_s=vs_std,
+        shear_modulus_gpa=shear_modulus,
+        shear_modulus_std_gpa=shear_modulus_std,
+        poisson_ratio=poisson_ratio,
+        poisson_ratio_std=poisson_ratio_std,
+    )

@@ -1,6 +1,6 @@
 """What a user must be told about their picks and their model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ccTomo.constituents.picks import Picks, against_synthetic, is_stacked, is_w
 from ccTomo.earth import sphere
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.result import RESOLVED_BELOW, Map
+from ccTomo.inverse.summary.schema import Summary, as_summary
 from ccTomo.kernels.kernel import TracedPicks, describe_misdirected
 from ccTomo.rays.arrivals import arrivals_of
 from ccTomo.rays.phases import parse_phase
@@ -88,7 +89,7 @@ def _other_arrivals(earth: Earth, picks: Picks, residual_s: FloatArray) -> list[
     return [note] if better else []
 
 
-def _unseen(summary: dict[str, Any]) -> list[str]:
+def _unseen(summary: Summary) -> list[str]:
     """Return notes on too few picks, and on the numbers that the picks hardly constrain."""
     notes, used = [], summary["picks"]["used"]
     if used < _FEW_PICKS:
@@ -117,10 +118,10 @@ def _unseen(summary: dict[str, Any]) -> list[str]:
 
 
 def caveats(
-    traced: TracedPicks, fit: dict[str, FloatArray], maps: Sequence[Map], summary: dict[str, Any]
+    traced: TracedPicks, fit: dict[str, FloatArray], maps: Sequence[Map], content: Mapping[str, Any]
 ) -> list[str]:
-    """Return notes on what the result cannot be trusted for."""
-    picks = traced.picks
+    """Return notes on what the result cannot be trusted for, given its summary so far."""
+    picks, summary = traced.picks, as_summary(content)
     notes = [
         f"No ray crosses {each.label}: its values are the prior's, not the data's."
         for each in maps

@@ -1,0 +1,148 @@
+"""The keys of summary.json. These are plain dictionaries at run time.
+
+A number that is NaN here is null in the file, and None in a result that was read from it.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NotRequired, TypedDict, cast
+
+
+class PickCounts(TypedDict):
+    """How many picks were given, used and doubted, and how many events and rays they have."""
+
+    given: int
+    used: int
+    without_ray: int
+    down_weighted: int
+    events: int
+    windows: int
+    rays: int
+    near_focus: NotRequired[int]
+    cycle_skips: NotRequired[int]
+
+
+class BlockMean(TypedDict):
+    """One wave's volume mean in one layer, and the errors of its patterns by harmonic degree."""
+
+    layer: str
+    wave: str
+    radius_km: list[float]
+    unknowns: int
+    lateral_km: float
+    radial_km: float
+    mean_percent: float
+    mean_std_percent: float
+    resolved_volume: float
+    std_by_degree_percent: list[float]
+    prior_by_degree_percent: list[float]
+    mean_jackknife_std_percent: NotRequired[float]
+
+
+class Misfit(TypedDict):
+    """The residuals of the picks that have weight, before and after the inversion."""
+
+    rms_before_s: float
+    chi2_per_pick_before: float
+    rms_after_s: float
+    chi2_per_pick_after: float
+
+
+class SolverSummary(TypedDict):
+    """The weight and scales that the solver chose, and the method that gave its `errors`."""
+
+    weight: float
+    noise_scale: float
+    prior_scale: float
+    resolved_patterns: float
+    lsmr_iterations: int
+    errors: str
+    shared_terms: int
+    jackknife_groups: NotRequired[int]
+
+
+class TradeOff(TypedDict):
+    """The correlation of errors between two blocks, from degree 0 up."""
+
+    between: list[str]
+    correlation_by_degree: list[float]
+
+
+class AnisotropyRegion(TypedDict):
+    """A region's bounds, and its terms of speed = a + b cos² + c cos⁴."""
+
+    radius_km: list[float]
+    lat: list[float]
+    lon: list[float]
+    abc_percent: list[float]
+    abc_covariance: list[list[float]]
+    polar_less_equatorial_percent: float
+    polar_less_equatorial_std_percent: float
+
+
+class InnerCore(TypedDict):
+    """The inner core's volume means, with their errors."""
+
+    vp_km_s: float
+    vp_std_km_s: float
+    vs_km_s: float
+    vs_std_km_s: float
+    shear_modulus_gpa: float
+    shear_modulus_std_gpa: float
+    poisson_ratio: float
+    poisson_ratio_std: float
+
+
+class LCurve(TypedDict):
+    """Misfit and model size, in sigmas, at each weight of the prior."""
+
+    weight: list[float]
+    misfit: list[float]
+    model_norm: list[float]
+
+
+class ErrorParts(TypedDict):
+    """The parts whose squares sum to one number's error; `unsolved_percent` is by their label."""
+
+    of: str
+    total_percent: float
+    noise_percent: float
+    prior_percent: float
+    unsolved_percent: dict[str, float]
+
+
+class Iteration(TypedDict):
+    """One Gauss-Newton step."""
+
+    rms_s: float
+    largest_change_percent: float
+    rms_bending_s: float
+
+
+class SolutionSummary(TypedDict):
+    """What follows from a solution and its appraisal alone."""
+
+    earth: str
+    picks: PickCounts
+    blocks: list[BlockMean]
+    misfit: Misfit
+    mean_corrections_s: dict[str, float]
+    solver: SolverSummary
+    trade_offs: list[TradeOff]
+    anisotropy: list[AnisotropyRegion]
+    inner_core: InnerCore | None
+    l_curve: LCurve
+
+
+class Summary(SolutionSummary):
+    """All of `Result.summary`."""
+
+    converged: bool
+    notes: list[str]
+    error_budget: list[ErrorParts]
+    finite_frequency: bool
+    iterations: list[Iteration]
+
+
+def as_summary(content: Mapping[str, Any]) -> Summary:
+    """Return the same dictionary, so that the type checker knows its keys."""
+    return cast(Summary, content)
