@@ -23,7 +23,7 @@ _PIXELS = {
     "interpolation_stage": "data",
 }
 _SLANT_SPAN_DEG = 16
-_SHOWN_LAG_S = 3600
+SHOWN_LAG_S = 3600
 
 
 def _image(axes: Any, x: FloatArray, y: FloatArray, values: FloatArray) -> Any:
@@ -33,7 +33,7 @@ def _image(axes: Any, x: FloatArray, y: FloatArray, values: FloatArray) -> Any:
     )
 
 
-def draw_correlogram(axes: Any, stack: Correlogram, max_lag_s: float = _SHOWN_LAG_S) -> None:
+def draw_correlogram(axes: Any, stack: Correlogram, max_lag_s: float = SHOWN_LAG_S) -> None:
     """Draw a correlogram, with each distance on its own scale."""
     shown = stack.lag_s <= max_lag_s
     image = stack.correlogram[:, shown][:, ::2]
@@ -52,6 +52,15 @@ def draw_correlogram(axes: Any, stack: Correlogram, max_lag_s: float = _SHOWN_LA
     )
 
 
+def draw_curves(axes: Any, curves: Mapping[str, FeatureCurve]) -> None:
+    """Draw and label features' curves on a correlogram."""
+    taken: list[FloatArray] = []
+    for name, curve in curves.items():
+        axes.plot(*broken_curve(curve), color=GREEN, lw=0.9)
+        taken.append(_free_spot(curve, taken))
+        axes.annotate(name, taken[-1], ha="center", fontsize=9, bbox=_LABEL_BOX)
+
+
 def correlogram_picture(stack: Correlogram, curves: Mapping[str, FeatureCurve]) -> Picture:
     """Return the correlogram under its histogram of pairs, bare and with labelled curves."""
     figure, (tops, mains) = panels(
@@ -62,11 +71,7 @@ def correlogram_picture(stack: Correlogram, curves: Mapping[str, FeatureCurve]) 
         draw_correlogram(main, stack)
     tops[0].set_ylabel("Pairs")
     mains[1].set_ylabel("")
-    taken: list[FloatArray] = []
-    for name, curve in curves.items():
-        mains[1].plot(*broken_curve(curve), color=GREEN, lw=0.9)
-        taken.append(_free_spot(curve, taken))
-        mains[1].annotate(name, taken[-1], ha="center", fontsize=9, bbox=_LABEL_BOX)
+    draw_curves(mains[1], curves)
     caption = (
         "The global correlogram, with each distance on its own scale: orange is positive, and "
         "grey has no pairs. Curves are for the radial model."

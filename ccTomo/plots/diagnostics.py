@@ -1,11 +1,10 @@
 """Figures that judge an inversion: misfit, the L-curve, errors by degree, and anisotropy."""
 
-from typing import Any
-
 import numpy as np
 
 from ccTomo.base.arrays import FloatArray, distinct_rows
 from ccTomo.constituents.picks import Picks, against_synthetic
+from ccTomo.inverse.summary.schema import AnisotropyRegion, Summary
 from ccTomo.plots.globe import frame, project
 from ccTomo.plots.style import BLUE, GREY, ORANGE, RED, Picture, finish, panels, symmetric_limit
 
@@ -50,9 +49,10 @@ def misfit_picture(picks: Picks, fit: dict[str, FloatArray], coasts: bool) -> Pi
     return finish(figure, "misfit", caption)
 
 
-def weight_picture(summary: dict[str, Any]) -> Picture:
+def weight_picture(summary: Summary) -> Picture:
     """Return the L-curve, and the error of each harmonic degree against the prior's."""
-    blocks = [block for block in summary["blocks"] if block["std_by_degree_percent"][1:]]
+    appraised = [] if summary["solver"]["errors"] == "none" else summary["blocks"]
+    blocks = [block for block in appraised if block["std_by_degree_percent"][1:]]
     figure, (row,) = panels(1, 1 + bool(blocks), (5.6, 3.3))
     curve, weight = summary["l_curve"], summary["solver"]["weight"]
     norm = np.maximum(curve["model_norm"], 1e-12)
@@ -84,7 +84,7 @@ def weight_picture(summary: dict[str, Any]) -> Picture:
     return finish(figure, "weight", caption)
 
 
-def anisotropy_picture(regions: list[dict[str, Any]]) -> Picture:
+def anisotropy_picture(regions: list[AnisotropyRegion]) -> Picture:
     """Return speed against the angle to the spin axis, with errors, for each region."""
     columns = min(len(regions), 4)
     figure, grid = panels(
@@ -107,7 +107,7 @@ def anisotropy_picture(regions: list[dict[str, Any]]) -> Picture:
     return finish(figure, "anisotropy", "P speed against direction, with its one-sigma error.")
 
 
-def region_name(region: dict[str, Any]) -> str:
+def region_name(region: AnisotropyRegion) -> str:
     """Return a region's bounds in words."""
     name = "radius {:.0f}–{:.0f} km".format(*region["radius_km"])
     if region["lon"][1] - region["lon"][0] == 360 and region["lat"] == [-90, 90]:

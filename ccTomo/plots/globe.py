@@ -5,10 +5,12 @@ from importlib import resources
 from typing import Any
 
 import numpy as np
+from matplotlib.image import AxesImage
 from matplotlib.patches import Ellipse
 
 from ccTomo.base.arrays import BoolArray, FloatArray
 from ccTomo.kernels.voxels import Voxels
+from ccTomo.plots.shading import Colours
 from ccTomo.plots.style import GREY
 
 _WIDTH = 440
@@ -38,31 +40,31 @@ def draw_shell(
     values: FloatArray,
     veil: FloatArray,
     coasts: bool,
-    **colours: Any,
-) -> Any:
+    colours: Colours,
+) -> AxesImage:
     """Map one shell of a grid. `veil` is how far each cell is greyed, from 0 to 1."""
     lat, lon, inside = _pixels()
     sampling = grid.sampling(lat, lon, np.full(len(lat), grid.radii_km[shell : shell + 2].mean()))
-    image = paint(axes, sampling, inside, values, veil, (-2, 2, -1, 1), **colours)
+    on_grid = np.diff(sampling.indptr) > 0
+    values, veil = (np.where(on_grid, sampling @ cells, np.nan) for cells in (values, veil))
+    image = paint(axes, inside, values, veil, (-2, 2, -1, 1), colours)
     frame(axes, coasts)
     return image
 
 
 def paint(
     axes: Any,
-    sampling: Any,
     inside: BoolArray,
     values: FloatArray,
     veil: FloatArray,
     extent: tuple[float, float, float, float],
-    **colours: Any,
-) -> Any:
-    """Draw cell values as pixels; `sampling` has a row for each pixel that is `inside`."""
+    colours: Colours,
+) -> AxesImage:
+    """Draw a value and a veil for each pixel that is `inside`."""
     layers = np.full((2, *inside.shape), np.nan)
-    for layer, cells in zip(layers, (values, veil), strict=True):
-        layer[inside] = np.where(np.diff(sampling.indptr) > 0, sampling @ cells, np.nan)
+    layers[:, inside] = values, veil
     options = {"extent": extent, "origin": "lower", "interpolation": "nearest"}
-    image = axes.imshow(layers[0], **options, **colours)
+    image: AxesImage = axes.imshow(layers[0], **options, **colours)
     grey = np.full((*inside.shape, 4), int(GREY[1:3], 16) / 255)
     grey[..., 3] = np.nan_to_num(layers[1]).clip(0, 1)
     axes.imshow(grey, **options)

@@ -1,21 +1,23 @@
 """The report's account of an inversion."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from ccTomo.constituents.picks import Picks, is_window
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.result import RESOLVED_BELOW, Result
+from ccTomo.inverse.summary.schema import BlockMean, Summary, as_summary
 from ccTomo.plots import diagnostics, models
+from ccTomo.plots.profiles import radial_model_picture
 from ccTomo.plots.report import Section
-from ccTomo.plots.windows import delays_picture, profile_picture
+from ccTomo.plots.sections import Place
+from ccTomo.plots.windows import delays_picture
 
 
 def describe_result(
-    section: Section, earth: Earth, picks: Picks, result: Result, places: Sequence[Any]
+    section: Section, earth: Earth, picks: Picks, result: Result, places: Sequence[Place]
 ) -> None:
     """Add a result's findings, figures and caveats; `picks` are those that it used."""
-    summary = result.summary
+    summary = as_summary(result.summary)
     counts, misfit, solver = summary["picks"], summary["misfit"], summary["solver"]
     events = f" of {counts['events']:,} event{'s' * (counts['events'] > 1)}" * (
         counts["events"] > 0
@@ -28,7 +30,9 @@ def describe_result(
             f"Mean {block['wave']} speed of the {_place(block)}: {mean}% from {summary['earth']}."
         )
     for region in summary["anisotropy"]:
-        size = with_error(*(region[f"polar_less_equatorial{key}_percent"] for key in ("", "_std")))
+        size = with_error(
+            region["polar_less_equatorial_percent"], region["polar_less_equatorial_std_percent"]
+        )
         section.headlines.append(
             f"Polar less equatorial speed, {diagnostics.region_name(region)}: {size}%."
         )
@@ -59,7 +63,7 @@ def describe_result(
     windows = is_window(picks)
     radial = [m for m in result._maps if m.grid.lateral_size == 1 and m.quantity == "speed"]
     if windows.any() and radial:
-        section.show(profile_picture(earth, radial))
+        section.show(radial_model_picture(earth, radial))
     shown = [m for m in result._maps if not (windows.any() and any(m is r for r in radial))]
     section.show(*models.model_pictures(earth, shown))
     if summary["anisotropy"]:
@@ -85,9 +89,11 @@ def describe_result(
     )
     if len(steps := summary["iterations"]) > 1:
         header = ["Iteration", "rms residual (s)", "Largest change (%)", "rms 3-D bending (s)"]
-        section.table(
-            header, [[at, *(f"{v:.3g}" for v in step.values())] for at, step in enumerate(steps, 1)]
-        )
+        rows = []
+        for number, step in enumerate(steps, start=1):
+            sizes = step["rms_s"], step["largest_change_percent"], step["rms_bending_s"]
+            rows.append([number, *(f"{size:.3g}" for size in sizes)])
+        section.table(header, rows)
     _describe_errors(section, earth, result, places)
 
 
@@ -99,17 +105,19 @@ def with_error(value: float, error: float) -> str:
     return f"{value:+.{decimals}f} ± {error:.{decimals}f}"
 
 
-def _place(block: dict[str, Any]) -> str:
+def _place(block: BlockMean) -> str:
     return "{} (radius {:.0f}–{:.0f} km)".format(
         block["layer"].replace("-", " "), *block["radius_km"]
     )
 
 
-def _describe_errors(section: Section, earth: Earth, result: Result, places: Sequence[Any]) -> None:
-    summary = result.summary
+def _describe_errors(
+    section: Section, earth: Earth, result: Result, places: Sequence[Place]
+) -> None:
+    summary = as_summary(result.summary)
     section.heading("Errors and resolution")
     if summary["solver"]["errors"] == "none":
-        section.show(diagnostics.weight_picture(summary | {"blocks": []}))
+        section.show(diagnostics.weight_picture(summary))
         section.show(*models.appraisal_pictures(earth, result._maps, places))
         return
     _describe_budget(section, summary)
@@ -157,7 +165,7 @@ def _describe_errors(section: Section, earth: Earth, result: Result, places: Seq
         )
 
 
-def _describe_budget(section: Section, summary: dict[str, Any]) -> None:
+def _describe_budget(section: Section, summary: Summary) -> None:
     budget = summary["error_budget"]
     labels = list(budget[0]["unsolved_percent"])
     section.paragraph(
@@ -168,7 +176,7 @@ def _describe_budget(section: Section, summary: dict[str, Any]) -> None:
     )
     rows = []
     for each in budget:
-        sizes = [each[f"{key}_percent"] for key in ("total", "noise", "prior")]
+        sizes = [each["total_percent"], each["noise_percent"], each["prior_percent"]]
         sizes += each["unsolved_percent"].values()
         rows.append([each["of"], *(f"{size:.3f}" for size in sizes)])
     section.table(["Error of", "Total", "Noise", "Prior", *labels], rows)

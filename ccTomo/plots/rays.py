@@ -1,7 +1,7 @@
 """Figures of constituents: rays in section, families through time, and feature curves."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +10,12 @@ from ccTomo.constituents.features import FeatureCurve
 from ccTomo.constituents.picks import Picks
 from ccTomo.earth import sphere
 from ccTomo.earth.radial import Earth
-from ccTomo.kernels.kernel import trace_picks
-from ccTomo.plots.style import BLUE, ORANGE, RED, Picture, finish, panels
+from ccTomo.kernels.kernel import TracedPicks, trace_picks
+from ccTomo.plots.style import BLUE, ORANGE, RED, Picture, Plane, finish, panels
 from ccTomo.rays.paths import make_tracer, pieces_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _SHOWN = 6
 
@@ -32,7 +35,7 @@ def ray_sections(earth: Earth, picks: Picks, ranked: list[str], feature: str, na
     for axes in grid.flat:
         axes.set_axis_off()
     for row, axes in zip(range(len(shown)), grid.flat, strict=False):
-        _draw_pair(axes, earth, shown.select([row]))
+        draw_rays(axes, trace_picks(earth, shown.select([row])))
     caption = (
         f"Constituents of {feature}, projected on the plane of the first ray (blue); the second "
         "ray is orange. The star is the source. A group in braces is drawn with all its orders."
@@ -40,32 +43,47 @@ def ray_sections(earth: Earth, picks: Picks, ranked: list[str], feature: str, na
     return finish(figure, name, caption)
 
 
-def _draw_pair(axes: Any, earth: Earth, pick: Picks) -> None:
+def plane_of_pick(traced: TracedPicks, row: int) -> Plane:
+    """Return the plane of a pick's ray of greatest weight, with the source at the top."""
+    ray = int(np.argmax(traced.weights[[row]].toarray()))
+    heading, source = traced.rays.heading[ray], traced.rays.source[ray]
+    return Plane(heading, source, "km along the first ray's heading", "km towards the source")
+
+
+def draw_rays(axes: "Axes", traced: TracedPicks) -> None:
+    """Draw the ray of greatest weight on each side of a single pick."""
     from matplotlib.collections import LineCollection
     from matplotlib.patches import Circle
 
-    traced = trace_picks(earth, pick)
-    rays, sign = traced.rays, traced.weights.toarray()[0]
+    earth, pick, rays = traced.earth, traced.picks, traced.rays
+    plane = plane_of_pick(traced, 0)
+    onto_plane = np.column_stack([plane.right, plane.up])
     pieces = pieces_of(make_tracer(earth, rays.phases, step_km=400, step_deg=4), rays)
-    first = int(np.argmax(sign))
-    plane = np.column_stack([rays.heading[first], rays.source[first]])
-    lines = np.stack([pieces.points_km(0) @ plane, pieces.points_km(1) @ plane], axis=1)
+    lines = np.stack([pieces.points_km(end) @ onto_plane for end in (0, 1)], axis=1)
     for radius, shade in (
         (earth.radius_km, "0.97"),
         (earth.cmb_radius_km, "0.92"),
         (earth.icb_radius_km, "0.84"),
     ):
         axes.add_patch(Circle((0, 0), radius, facecolor=shade, edgecolor="0.3", lw=0.6))
-    for ray, colour, side in ((first, BLUE, "1"), (int(np.argmin(sign)), ORANGE, "2")):
+    weights = traced.weights.toarray()[0]
+    sides = [(np.argmax(weights), BLUE)]
+    if weights.min() < 0:
+        sides.append((np.argmin(weights), ORANGE))
+    for ray, colour in sides:
         axes.add_collection(LineCollection(list(lines[pieces.ray == ray]), colors=colour, lw=0.7))
-        station = sphere.site_vectors(
-            getattr(pick, f"lat{side}")[0], getattr(pick, f"lon{side}")[0]
-        )
-        axes.plot(*(earth.radius_km * station @ plane), "v", color=colour, mec="k", ms=8, zorder=4)
+        station = earth.radius_km * rays.receivers[ray] @ onto_plane
+        axes.plot(*station, "v", color=colour, mec="k", ms=8, zorder=4)
     axes.plot(0, earth.radius_km - pick.event_depth_km[0], "*", color=RED, ms=13, zorder=5)
     span = (-1.07 * earth.radius_km, 1.07 * earth.radius_km)
-    axes.set(xlim=span, ylim=span, aspect="equal")
-    axes.set_title(f"{pick.phase1[0]} − {pick.phase2[0]}\nlag {pick.time_s[0]:.1f} s", fontsize=9)
+    axes.set(xlim=span, ylim=span, aspect="equal", xlabel=plane.x_label, ylabel=plane.y_label)
+    axes.set_title(_title(pick), fontsize=9)
+
+
+def _title(pick: Picks) -> str:
+    first, second, time_s = pick.phase1[0], pick.phase2[0], pick.time_s[0]
+    phases, quantity = (f"{first} − {second}", "lag") if second else (str(first), "time")
+    return f"{phases}\n{quantity} {time_s:.1f} s" if np.isfinite(time_s) else phases
 
 
 def curves_picture(curves: Mapping[str, FeatureCurve]) -> Picture:

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,15 @@ class Picture:
     name: str
     caption: str
     png: bytes
+
+
+class Plane(NamedTuple):
+    """The unit vectors that point right and up in a section, and the labels of those axes."""
+
+    right: FloatArray
+    up: FloatArray
+    x_label: str
+    y_label: str
 
 
 def panels(

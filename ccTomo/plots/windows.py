@@ -1,16 +1,13 @@
-"""Figures of the correlogram method: its synthetic, its windows, and the radial model."""
+"""Figures of the correlogram method: its synthetic and its windows."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.collections import LineCollection
 
 from ccTomo.base.arrays import AnyArray, FloatArray
-from ccTomo.earth.radial import Earth, value_at
-from ccTomo.inverse.result import Map
 from ccTomo.plots.correlograms import draw_correlogram
-from ccTomo.plots.style import BLUE, GREY, Picture, finish, panels, symmetric_limit
+from ccTomo.plots.style import GREY, Picture, finish, panels, symmetric_limit
 from ccTomo.waveforms.correlogram import Correlogram
 
 
@@ -49,28 +46,3 @@ def delays_picture(
     row[0].set_ylabel("Lag (s)")
     figure.colorbar(lines, ax=row, label="Delay (s): red is late", shrink=0.6)
     return finish(figure, name, "Each window of the correlogram, coloured by its delay.")
-
-
-def profile_picture(earth: Earth, maps: Sequence[Map]) -> Picture:
-    """Return the radial model's speeds beside its changes from the reference, with their errors."""
-    waves = [wave for wave in "PS" if any(each.wave == wave for each in maps)]
-    figure, (row,) = panels(1, 1 + len(waves), (3.7, 5.5), sharey=True)
-    for wave, axes in zip(waves, row[1:], strict=True):
-        speeds = earth.vp_km_s if wave == "P" else earth.vs_km_s
-        row[0].plot(speeds, earth.depth_km, color="k", lw=0.8)
-        for each in (each for each in maps if each.wave == wave):
-            _draw_change(earth, each, speeds, row[0], axes)
-        axes.axvline(0, color="k", lw=0.8)
-        axes.set_xlabel(f"{wave} speed change from {earth.name} (%)")
-    row[0].set(xlabel="Speed (km/s)", ylabel="Depth (km)", ylim=(earth.radius_km, 0))
-    caption = "The radial model (blue) with its one-sigma error, against the reference (black)."
-    return finish(figure, "radial-model", caption)
-
-
-def _draw_change(earth: Earth, each: Map, speeds: FloatArray, absolute: Any, relative: Any) -> None:
-    bounds = earth.radius_km - each.grid.radii_km
-    depth = np.linspace(bounds[:-1] - 1e-3, bounds[1:] + 1e-3, 40).T.ravel()
-    percent, std = (np.repeat(each.layers[key], 40) for key in ("percent", "std_percent"))
-    relative.fill_betweenx(depth, percent - std, percent + std, color=BLUE, alpha=0.3, lw=0)
-    relative.plot(percent, depth, color=BLUE)
-    absolute.plot(value_at(earth, speeds, depth) * (1 + percent / 100), depth, color=BLUE, lw=1)
