@@ -8,7 +8,23 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """Input that ccTomo cannot use. The message names the place, the cause and the fix."""
+    """Input that ccTomo cannot use. The message names the place, the cause and the fix.
+
+    It is a `ValueError`. The `cctomo` command prints its message and exits with status 2.
+
+    Attributes
+    ----------
+    args : tuple of str
+        The message, which `str(error)` also gives.
+
+    Examples
+    --------
+    >>> try:
+    ...     Stations(lat=95, lon=0)
+    ... except InputError as error:
+    ...     print("lat" in str(error))
+    True
+    """
 
 
 class RowError(InputError):

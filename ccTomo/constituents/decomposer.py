@@ -99,13 +99,45 @@ def decompose(
 ) -> Picks:
     """Return the constituents of a feature, strongest first, ready for `build_kernel`.
 
-    A constituent is a pair of arrivals in the window whose horizontal slowness vectors at the
-    source differ by at most `max_mismatch_s_deg`. `time_s` is its lag in the model, and `extra`
-    holds `time1_s`, `time2_s`, `mismatch_s_deg` and `amplitude` (1 for the strongest, at
-    `period_s`). With `max_rows`, only that many of the strongest are listed.
+    A constituent is a pair of arrivals, one at each of two stations, that leave the source with
+    nearly the same horizontal slowness. This predicts them, and needs no records.
 
-    With `source_region_deg`, pairs are listed too whose lag changes by under half a period across
-    a source region that wide. The column `kind` marks them "quasi-stationary".
+    Parameters
+    ----------
+    earth : Earth
+        The radial model.
+    feature : str
+        As "X*" or "X-Y", such as "I2*" or "cS-cP".
+    events : Events or obspy.Catalog
+        The sources.
+    stations : Stations or obspy.Inventory
+        The receivers, which are taken in all pairs.
+    window_s : (float, float)
+        Both waves arrive in this span, in s after the origin.
+    max_mismatch_s_deg : float
+        The largest difference of the two slowness vectors at the source, in s/deg.
+    budget : Budget, optional
+        Which phases to try. The default is `Budget()`.
+    period_s : float
+        The period in s at which amplitudes are ranked.
+    source_region_deg : float, optional
+        Also list pairs whose lag changes by under half a period across a source region this
+        wide. The column `kind` marks them "quasi-stationary".
+    max_rows : int, optional
+        List only this many of the strongest.
+
+    Returns
+    -------
+    Picks
+        `time_s` is each lag in the model. `extra` holds the arrival times `time1_s` and
+        `time2_s`, `mismatch_s_deg`, and `amplitude`, which is 1 for the strongest.
+
+    Examples
+    --------
+    >>> event, stations = Events(lat=0, lon=0, depth_km=500), Stations(lat=0, lon=[30, 40])
+    >>> found = decompose(Earth.load(), "I2*", event, stations, budget=Budget(legs=("I",)))
+    >>> bool(abs(found.time_s[0] - 2425) < 10)
+    True
     """
     search = Search(window_s, max_mismatch_s_deg, budget or Budget(), period_s, source_region_deg)
     return list_constituents(earth, feature, events, stations, search, max_rows).picks

@@ -24,11 +24,27 @@ _RIVAL_SPAN_S = 1800.0
 
 @dataclass(frozen=True)
 class Budget:
-    """How far the decomposer looks.
+    """How far `decompose` looks among the legs that a constituent's two phases have in common.
 
-    The legs in common are any number of one of `legs`, plus up to `max_mixed_legs` of the others,
-    and at most `max_legs` in all. A pair of phases is kept if its amplitude is at least
-    `min_amplitude` times that of the strongest pair in the same half hour.
+    Parameters
+    ----------
+    legs : tuple of str
+        Kinds of leg from surface to surface, such as "I" or "ScS". The legs in common are any
+        number of one kind, plus a few of the others.
+    max_legs : int
+        The most legs in common, from 0 to 200.
+    max_mixed_legs : int
+        The most of them that differ from the main kind, from 0.
+    min_amplitude : float
+        From 0 to 1. A pair of phases is kept if its amplitude is at least this share of the
+        strongest pair's in the same half hour.
+
+    Examples
+    --------
+    Multiples of PKIKP alone, which for I2* is up to I12-I10:
+
+    >>> Budget(legs=("I",), max_legs=10).max_legs
+    10
     """
 
     legs: tuple[str, ...] = ("I", "K", "c", "ScS", "PKiKP", "P", "S")

@@ -58,7 +58,29 @@ def parse_feature(name: str) -> Feature:
 
 @typed
 def feature_curve(earth: Earth, feature: str) -> FeatureCurve:
-    """Return a feature's curve: both waves at one ray parameter (Tkalčić et al. 2020, eq. 16)."""
+    """Return where a feature lies in the correlogram: its lag against the stations' distance.
+
+    Both waves have one ray parameter (Tkalčić et al. 2020, eq. 16).
+
+    Parameters
+    ----------
+    earth : Earth
+        The radial model.
+    feature : str
+        As "X*" or "X-Y", such as "I2*" or "cS-cP".
+
+    Returns
+    -------
+    FeatureCurve
+        Arrays at rising ray parameter: `slowness_s_deg`, the lag `time_s`, `distance_deg` from 0
+        to 180, and `angle_deg`, which is that distance before folding.
+
+    Examples
+    --------
+    >>> curve = feature_curve(Earth.load("ak135"), "I2*")
+    >>> round(curve.distance_deg[0]), round(curve.time_s[0])
+    (0, 2425)
+    """
     parsed = parse_feature(feature)
     p, tau, angle, _ = phase_curve(earth, parsed.first, 0.0)
     if parsed.second is not None:

@@ -43,7 +43,34 @@ class SourceAverage:
 def source_average(
     earth: Earth, phase1: str, phase2: str, distance_deg: float, period_s: float
 ) -> SourceAverage:
-    """Return two phases' cross-term at stations `distance_deg` apart, averaged over sources."""
+    """Return two phases' cross-term, summed over surface sources on the stations' great circle.
+
+    This tells whether two phases of unequal slowness can build a pulse in noise correlations.
+
+    Parameters
+    ----------
+    earth : Earth
+        The radial model.
+    phase1, phase2 : str
+        The phase at station 1, which is nearer the sources, and that at station 2.
+    distance_deg : float
+        Between the stations, from 0 to 180 degrees.
+    period_s : float
+        The wavelet's period, from 0.1 s.
+
+    Returns
+    -------
+    SourceAverage
+        `delay_s` is the time of phase 2 less that of phase 1, for a source at each `source_deg`
+        from station 1. `stack` is the sum at each `lag_s`, in degrees of sources that add in
+        phase. It peaks at `peak_s`, from the sources in `region_deg`. `builds_pulse` is False if
+        the peak is no more than the end of a branch would leave.
+
+    Examples
+    --------
+    >>> source_average(Earth.load("iasp91"), "P", "PKPab", 63, period_s=6.2).builds_pulse
+    True
+    """
     if not (0 <= distance_deg <= 180 and period_s >= 0.1):
         raise InputError("distance_deg is from 0 to 180, and period_s from 0.1.")
     behind = np.arange(_STEP_DEG / 2, 360, _STEP_DEG)

@@ -13,11 +13,30 @@ from ccTomo.earth import sphere
 
 @dataclass(frozen=True)
 class Field:
-    """A change of one wave's speed, in percent, between the first and last of `radii_km`.
+    """A change of one wave's speed from the radial model, as a function of position.
 
-    `velocity_percent(lat, lon, radius_km)` takes arrays, with geocentric latitudes. List any radii
-    at which it jumps in `radii_km` too. With a `cos_power` of 2 or 4, the change is multiplied by
-    that power of the cosine between the ray and the spin axis. Fields that overlap add up.
+    Fields that overlap add up. `read_model` makes them from files.
+
+    Parameters
+    ----------
+    velocity_percent : callable
+        Takes arrays `(lat, lon, radius_km)`, with geocentric latitudes in degrees, and returns
+        the change in percent. Positive is fast.
+    radii_km : sequence of float
+        Two or more rising radii. The field acts between the first and the last. List any radii
+        at which it jumps too.
+    wave : {"P", "S"}
+        The wave whose speed changes.
+    cos_power : {0, 2, 4}
+        The change is multiplied by this power of the cosine between the ray and the spin axis.
+
+    Examples
+    --------
+    An inner core whose eastern half is 1% fast:
+
+    >>> east = Field(lambda lat, lon, radius_km: 1.0 * (lon % 360 < 180), [0, 1217.5])
+    >>> east.velocity_percent(0, 90, 600)
+    1.0
     """
 
     velocity_percent: Callable[[FloatArray, FloatArray, FloatArray], FloatArray]

@@ -24,10 +24,31 @@ _Q_DONOR = "ak135f_no_mud"
 class Earth:
     """A radial model of a planet: speeds at 1 s, linear in depth between its rows.
 
-    Make one with `Earth.load`. A radius of 0 for a boundary means that the planet lacks it.
-    Density and Q are NaN where the model gives none, and `q_source` names the model that the
-    quality factors come from. Fluid rows at the top are an ocean: depths count from its surface,
+    Make one with `Earth.load`. Fluid rows at the top are an ocean: depths count from its surface,
     and rays start, bounce and end on its floor.
+
+    Attributes
+    ----------
+    name : str
+        The model's name.
+    depth_km : ndarray
+        The depth of each row, from the surface to the centre. A discontinuity has two rows.
+    vp_km_s, vs_km_s : ndarray
+        P and S speed.
+    density_g_cm3, qp, qs : ndarray
+        Density and quality factors; NaN where the model gives none.
+    q_source : str
+        The model that the quality factors come from.
+    moho_depth_km : float
+        The depth of the base of the crust.
+    cmb_radius_km, icb_radius_km : float
+        The radii of the core and the inner core; 0 if the planet lacks one.
+
+    Examples
+    --------
+    >>> earth = Earth.load("prem")
+    >>> earth.radius_km, earth.icb_radius_km
+    (6371.0, 1221.5)
     """
 
     name: str
@@ -44,7 +65,23 @@ class Earth:
 
     @staticmethod
     def load(model: str | Path = "ak135") -> "Earth":
-        """Return a model that ObsPy ships, by name, or the model in a .nd or .tvel file."""
+        """Return a model that ObsPy ships, or the model in a file.
+
+        Parameters
+        ----------
+        model : str or Path
+            A name such as "ak135", "prem" or "iasp91", or a file of TauP's that ends in .nd or
+            .tvel.
+
+        Returns
+        -------
+        Earth
+
+        Examples
+        --------
+        >>> Earth.load("ak135")
+        Earth('ak135', radius 6371 km)
+        """
         path = Path(model)
         if path.suffix.lower() in (".nd", ".tvel"):
             return _read(path)
@@ -66,7 +103,23 @@ class Earth:
         return abs(self.radius_km / EARTH_RADIUS_KM - 1) < 0.01
 
     def radii_km(self, layer: str) -> tuple[float, float]:
-        """Return the lower and upper radius of "mantle" (with the crust, not the sea) or a core."""
+        """Return the lower and upper radius of a layer.
+
+        Parameters
+        ----------
+        layer : {"inner-core", "outer-core", "mantle"}
+            The mantle includes the crust, and not the sea.
+
+        Returns
+        -------
+        (float, float)
+            In km.
+
+        Examples
+        --------
+        >>> Earth.load("ak135").radii_km("inner-core")
+        (0.0, 1217.5)
+        """
         if layer not in REGIONS:
             raise InputError(f"unknown layer '{layer}'. {suggest(layer, REGIONS)}")
         bounds = (ground_radius_km(self), self.cmb_radius_km, self.icb_radius_km, 0.0)

@@ -84,6 +84,11 @@ def _named_columns(kind: str, name: ArrayLike | None, **numbers: ArrayLike) -> d
     return columns
 
 
+def _count_and_names(names: TextArray) -> str:
+    shown = [*names[:2], "...", names[-1]] if len(names) > 4 else list(names)
+    return f"{len(names):,}: {', '.join(shown)}" if shown else "0"
+
+
 def moment_of_magnitude(magnitude: FloatArray | float) -> FloatArray:
     """Return the scalar moment in N m of a moment magnitude, by IASPEI's formula."""
     # Placeholders such as 999 must not overflow.
@@ -259,6 +264,14 @@ class Events:
     def __len__(self) -> int:
         return len(self.name)
 
+    def __repr__(self) -> str:
+        if not len(self):
+            return "Events(0)"
+        depths = dict.fromkeys(f"{km:.0f}" for km in (self.depth_km.min(), self.depth_km.max()))
+        tensors = np.isfinite(self.moment_tensor[:, 0]).sum()
+        facts = f"{'–'.join(depths)} km deep; {tensors:,} with a moment tensor"
+        return f"Events({_count_and_names(self.name)}; {facts})"
+
     @property
     def vectors(self) -> FloatArray:
         """Unit vectors from the centre to the epicentres."""
@@ -282,7 +295,24 @@ def _known_or(values: FloatArray, fallback: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True, init=False, eq=False)
 class Stations:
-    """Receivers, at geographic latitudes. An elevation of NaN is unknown."""
+    """Receivers, at geographic latitudes.
+
+    Each argument is one value for all stations, or one for each, and becomes an array of that name.
+
+    Parameters
+    ----------
+    lat, lon : array_like
+        In degrees north and east.
+    name : array_like of str, optional
+        Distinct names, as "NET.STA" to match records. The default is station0, station1 and so on.
+    elevation_km : array_like
+        The height above sea level; NaN is unknown.
+
+    Examples
+    --------
+    >>> Stations(lat=[35, 48], lon=[-106, 8], name=["IU.ANMO", "II.BFO"])
+    Stations(2: IU.ANMO, II.BFO)
+    """
 
     name: TextArray
     lat: FloatArray
@@ -303,6 +333,9 @@ class Stations:
 
     def __len__(self) -> int:
         return len(self.name)
+
+    def __repr__(self) -> str:
+        return f"Stations({_count_and_names(self.name)})"
 
     @property
     def vectors(self) -> FloatArray:

@@ -33,12 +33,30 @@ _MOST_JACKKNIFE_GROUPS = 50
 
 @dataclass(frozen=True)
 class Errors:
-    """How errors are modelled and computed.
+    """How `invert` models the errors of the picks, and computes those of the model.
 
-    `event_terms` and `station_terms` allow for errors that picks share: True, False, or the size
-    of such an error in s. They are on for ccTomo's own picks and off for tables unless set.
-    `point_spread` lists (lat, lon, radius_km) places at which to recover a spike. With `unsolved`,
-    the errors include the radial speeds and the crust that are not solved for.
+    Parameters
+    ----------
+    method : {"auto", "exact", "probed", "none"}
+        "exact" serves up to 5000 patterns or picks, "probed" solves for random truths, and "none"
+        leaves the errors NaN. "auto" takes the first of these that should need under a minute.
+    probes : int
+        The number of random truths, from 8 to 100000.
+    event_terms, station_terms : bool or float, optional
+        An error that the picks of one event, or of one station or array, share: its size in s,
+        or True for 0.3 of the median `sigma_s`. Unset, they are on for ccTomo's own picks and
+        off for tables.
+    jackknife : bool
+        Also solve with each event left out.
+    point_spread : sequence of (lat, lon, radius_km)
+        Places at which to recover a spike, in degrees and km.
+    unsolved : bool
+        Include the error from the radial speeds and the crust that are not solved for.
+
+    Examples
+    --------
+    >>> Errors(event_terms=0.5, point_spread=[(20, 60, 900)]).method
+    'auto'
     """
 
     method: Literal["auto", "exact", "probed", "none"] = "auto"

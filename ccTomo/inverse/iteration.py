@@ -37,13 +37,26 @@ _ONE_UNLESS_NEEDED = _Unset(1)
 
 @dataclass(frozen=True)
 class Forward:
-    """How times depend on the model.
+    """How times depend on the model, in `invert`.
 
-    `finite_frequency` spreads each ray over its Fresnel zones at its pick's period. With more
-    than one of `iterations`, rays are traced again in the model's radial average, and long-period
-    multiples drift through its lateral part. Unset, picks measured on waveforms are iterated until
-    they settle, and others take one step. For picks of shorter period, `eikonal` adds bending in
-    the 3-D inner core, on a grid of `eikonal_spacing_km`.
+    Parameters
+    ----------
+    finite_frequency : bool
+        Spread each ray over its Fresnel zones, at its pick's period.
+    iterations : int
+        The most Gauss-Newton steps, from 1 to 100. With more than one, rays are traced again in
+        the model's radial average, and long-period multiples drift through its lateral part.
+        Unset, picks measured on waveforms are iterated until they settle, and others take one.
+    eikonal : bool
+        For picks of shorter period, add bending in the 3-D inner core. It needs pykonal, and two
+        or more `iterations`.
+    eikonal_spacing_km : float
+        The step of that grid, from 5 to 300 km.
+
+    Examples
+    --------
+    >>> Forward(finite_frequency=True, iterations=4).iterations
+    4
     """
 
     finite_frequency: bool = False

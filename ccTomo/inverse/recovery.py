@@ -40,10 +40,40 @@ def synthetic_picks(
     seed: int = 0,
     corrections: Corrections = NO_CORRECTIONS,
 ) -> Picks:
-    """Return the picks of `geometry` that have rays, with times through `target` plus noise.
+    """Return picks with times through a known model, plus noise, to test an inversion.
 
-    The target is sampled every 20 km along each ray, so no kernel is involved. The delays of any
-    `corrections` are added too. `noise_s`, one value or one a pick, becomes `sigma_s` unless 0.
+    The target is sampled every 20 km along each ray, so no kernel is involved.
+
+    Parameters
+    ----------
+    earth : Earth
+        The radial model.
+    geometry : Picks
+        The events, stations and phases. Their times are not used.
+    target : list of Field
+        The true changes of speed.
+    noise_s : float or array_like
+        The standard deviation of Gaussian noise in s, from 0: one value, or one a pick. It becomes
+        `sigma_s` unless it is 0.
+    seed : int
+        Of the noise.
+    corrections : Corrections
+        Their delays are added too. The default is none.
+
+    Returns
+    -------
+    Picks
+        Those of `geometry` that have rays.
+
+    Examples
+    --------
+    An inner core that is 1% fast brings PKIKP in 2.2 s early:
+
+    >>> earth = Earth.load("ak135")
+    >>> path = Picks(event_lat=0, event_lon=0, event_depth_km=0, lat1=0, lon1=180, phase1="I")
+    >>> fast = Field(lambda lat, lon, radius_km: 1 + 0 * lat, earth.radii_km("inner-core"))
+    >>> synthetic_picks(earth, path, [fast]).time_s.round(1)
+    array([1210.3])
     """
     noise = np.broadcast_to(np.asarray(noise_s, dtype=float), len(geometry))
     require(noise >= 0, noise, "noise_s is {}. Give 0 or more.")

@@ -44,12 +44,34 @@ class Map:
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """A model, its errors and its fit to the picks.
+    """A model, its errors and its fit to the picks, from `invert` or `load_result`.
 
-    `slowness` holds the fractional slowness changes of all blocks, in the order of the unknowns,
-    and `resolution` the diagonal of their resolution matrix. `fit` has the computed columns of
-    residuals.csv, one row for each pick that has a ray; `kept` marks those among the picks given.
-    `summary` is the content of summary.json. Attributes that start with _ may change.
+    Read the model with `velocity_percent` and `std_percent`. Names that start with _ may change.
+
+    Attributes
+    ----------
+    slowness : ndarray
+        The fractional slowness changes of all blocks, in the order of the unknowns. Positive is
+        slow.
+    resolution : ndarray
+        The diagonal of their resolution matrix.
+    kept : ndarray of bool
+        Which of the given picks have a ray.
+    fit : dict of ndarray
+        The computed columns of residuals.csv, with a row for each kept pick.
+    summary : dict
+        The content of summary.json. Read its "notes" first.
+
+    Examples
+    --------
+    One PKIKP that arrives 2.2 s early:
+
+    >>> path = Picks(event_lat=0, event_lon=0, event_depth_km=0, lat1=0, lon1=180, phase1="I")
+    >>> picks = path.with_times(1210.3, 0.1)
+    >>> sphere = Corrections(ellipticity=False)
+    >>> result = invert(Earth.load(), picks, [Unknowns()], corrections=sphere)
+    >>> result.converged, round(float(result.velocity_percent(0, 0, 600)), 1)
+    (True, 1.0)
     """
 
     slowness: FloatArray
@@ -78,10 +100,32 @@ class Result:
         *,
         zeta_deg: ArrayLike | None = None,
     ) -> FloatArray:
-        """Return the speed change from the radial model, in percent, at geocentric latitudes.
+        """Return the speed change from the radial model, with any starting model included.
 
-        It includes any starting model, and is NaN where nothing was solved for. Anisotropy is
-        averaged over direction, unless `zeta_deg` gives the ray's angle to the spin axis.
+        Parameters
+        ----------
+        lat, lon : array_like
+            Geocentric latitude and longitude, in degrees. All the arrays are broadcast together.
+        radius_km : array_like
+            The distance from the centre.
+        wave : {"P", "S"}
+            The wave whose speed is wanted.
+        zeta_deg : array_like, optional
+            The ray's angle to the spin axis. Without it, anisotropy is averaged over direction.
+
+        Returns
+        -------
+        ndarray
+            In percent, with fast positive; NaN where nothing was solved for.
+
+        Examples
+        --------
+        >>> path = Picks(event_lat=0, event_lon=0, event_depth_km=0, lat1=0, lon1=180, phase1="I")
+        >>> picks = path.with_times(1210.3, 0.1)
+        >>> sphere = Corrections(ellipticity=False)
+        >>> result = invert(Earth.load(), picks, [Unknowns()], corrections=sphere)
+        >>> result.velocity_percent(0, 0, [600, 5000]).round(1)
+        array([ 1., nan])
         """
         shape, (*place, zeta) = _flat(
             wave, lat, lon, radius_km, 0 if zeta_deg is None else zeta_deg
@@ -99,7 +143,29 @@ class Result:
     def std_percent(
         self, lat: ArrayLike, lon: ArrayLike, radius_km: ArrayLike, wave: str = "P"
     ) -> FloatArray:
-        """Return the one-sigma error of `velocity_percent`; NaN where nothing was solved for."""
+        """Return the one-sigma error of `velocity_percent`.
+
+        Parameters
+        ----------
+        lat, lon : array_like
+            Geocentric latitude and longitude, in degrees. All the arrays are broadcast together.
+        radius_km : array_like
+            The distance from the centre.
+        wave : {"P", "S"}
+            The wave whose error is wanted.
+
+        Returns
+        -------
+        ndarray
+            In percent of speed; NaN where nothing was solved for.
+
+        Examples
+        --------
+        >>> path = Picks(event_lat=0, event_lon=0, event_depth_km=0, lat1=0, lon1=180, phase1="I")
+        >>> result = invert(Earth.load(), path.with_times(1210.3, 0.1), [Unknowns()])
+        >>> bool(result.std_percent(0, 0, 600) < Unknowns().prior_std_percent)
+        True
+        """
         shape, place = _flat(wave, lat, lon, radius_km)
         out = np.full(len(place[0]), np.nan)
         maps = [each for each in self._maps if (each.wave, each.quantity) == (wave, "speed")]

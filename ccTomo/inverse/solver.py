@@ -29,11 +29,24 @@ _NOISE_VOTES = 1.0
 
 @dataclass(frozen=True)
 class Solver:
-    """How the least-squares problem is solved.
+    """How `invert` solves the least-squares problem.
 
-    `weight` multiplies the prior's penalty: 1 takes priors and errors as stated, and "auto"
-    rescales both to what the data show. Residuals beyond `huber` sigmas count linearly; 0 turns
-    that off. `max_iterations` and `tolerance` are LSMR's.
+    Parameters
+    ----------
+    weight : float or "auto"
+        Above 0. It multiplies the prior's penalty: 1 takes priors and errors as stated, and
+        "auto" rescales both to what the data show.
+    huber : float
+        Residuals beyond this many sigmas count linearly; 0 gives plain least squares.
+    max_iterations : int
+        The most steps of LSMR in each solve, from 1.
+    tolerance : float
+        LSMR's relative tolerance, between 0 and 1.
+
+    Examples
+    --------
+    >>> Solver(weight=1, huber=0)
+    Solver(weight=1, huber=0, max_iterations=2000, tolerance=1e-05)
     """
 
     weight: float | Literal["auto"] = "auto"

@@ -24,9 +24,41 @@ _RADIAL_SHARE = 0.2
 class Unknowns:
     """One region and wave type to solve for, with its basis and its prior.
 
-    `prior_std_percent` is the expected size of the speed change. `lateral_km` (measured at the top
-    of the region) and `radial_km` are its correlation lengths; 0 makes cells independent.
-    `anisotropy` adds the cos² and cos⁴ terms of cylindrical anisotropy, on the same basis.
+    `invert` takes a list of them. Those that overlap add up.
+
+    Parameters
+    ----------
+    layer : {"inner-core", "outer-core", "mantle"}
+        The mantle includes the crust.
+    wave : {"P", "S"}
+        The outer core has only "P".
+    basis : {"shells", "octants", "voxels", "harmonics"}
+        How each shell is divided: not at all, in eight, in cells, or in spherical harmonics.
+    depth_km : (float, float), optional
+        The top and bottom below the planet's surface, to narrow the layer.
+    shells : int
+        The number of shells of equal thickness, from 1 to 1000, with any basis.
+    cell_deg : float, optional
+        The size of voxels; 15 degrees unless given.
+    equal_area : bool
+        Use fewer voxels towards the poles.
+    degree : int, optional
+        The highest degree of harmonics, up to 60; 4 unless given.
+    prior_std_percent : float
+        The expected size of the speed change, above 0 and up to 50.
+    lateral_km, radial_km : float, optional
+        The prior's correlation lengths, along the top of the region and in depth. Unless given,
+        they are 0.3 of the top's radius and 0.2 of the thickness. 0 makes cells independent.
+    anisotropy : bool
+        Add the cos² and cos⁴ terms of cylindrical anisotropy, on the same basis. It is for P
+        waves in the inner core.
+
+    Examples
+    --------
+    >>> core = Unknowns("inner-core", anisotropy=True)
+    >>> mantle = Unknowns("mantle", basis="harmonics", degree=4, shells=3, prior_std_percent=0.5)
+    >>> core.basis, mantle.wave
+    ('shells', 'P')
     """
 
     layer: Layer = "inner-core"

@@ -13,10 +13,27 @@ from ccTomo.kernels.voxels import checked_radii, shell_of
 
 
 class Harmonics:
-    """Real spherical harmonics up to `degree`, constant with radius in each shell.
+    """A basis of real spherical harmonics, constant with radius in each shell.
 
     Coefficient `l * l + l + m` of a shell goes with cos(m lon) for m >= 0 and sin(|m| lon) for
     m < 0. Each harmonic has a mean square of 1 over the sphere, and no Condon-Shortley sign.
+
+    Parameters
+    ----------
+    radii_km : array_like
+        The rising edges of the shells.
+    degree : int
+        The highest degree, from 0 to 60.
+
+    Attributes
+    ----------
+    lateral_size, size : int
+        The number of coefficients in one shell, and in all.
+
+    Examples
+    --------
+    >>> Harmonics([0, 600, 1217.5], degree=4).size
+    50
     """
 
     def __init__(self, radii_km: ArrayLike, degree: int) -> None:
@@ -32,7 +49,25 @@ class Harmonics:
         return f"Harmonics({len(self.radii_km) - 1} shells to degree {self.degree})"
 
     def sampling(self, lat: FloatArray, lon: FloatArray, radius_km: FloatArray) -> SparseMatrix:
-        """Return the matrix that takes coefficients to points; a point outside has an empty row."""
+        """Return the matrix that takes coefficients to values at points.
+
+        Parameters
+        ----------
+        lat, lon, radius_km : ndarray
+            The points, as 1-D arrays of one length. Angles are geocentric, in degrees.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            Of shape (points, `size`). A point outside the shells has an empty row.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> point = np.array([[10.0], [20.0], [600.0]])
+        >>> Harmonics([0, 1217.5], 1).sampling(*point) @ [2.0, 0, 0, 0]
+        array([2.])
+        """
         shell = shell_of(self.radii_km, radius_km)
         inside = (shell >= 0) & np.isfinite(lat + lon)
         values = harmonics_at(self.degree, sphere.unit_vectors(lat[inside], lon[inside]))

@@ -53,10 +53,29 @@ def shell_of(radii_km: FloatArray, radius_km: FloatArray) -> IntArray:
 
 
 class Voxels:
-    """Cells of constant slowness change, numbered in C order: radius, latitude, longitude.
+    """A basis of cells of constant slowness change, numbered by radius, latitude and longitude.
 
-    Edges rise, and latitudes are geocentric. The grid need not cover the globe. `lon_edges` is
-    one list for all latitudes, or one list for each band of latitude.
+    Longitude runs fastest (C order). The grid need not cover the globe.
+
+    Parameters
+    ----------
+    radii_km : array_like
+        The rising edges of the shells. With no other edges, each shell is one cell.
+    lat_edges : array_like
+        Rising geocentric latitudes, from -90 to 90 degrees.
+    lon_edges : array_like, or a list of them
+        Rising longitudes that span at most 360 degrees: one list for all latitudes, or one for
+        each band of latitude.
+
+    Attributes
+    ----------
+    lateral_size, size : int
+        The number of cells in one shell, and in all.
+
+    Examples
+    --------
+    >>> Voxels([0, 600, 1217.5], lon_edges=[-180, 0, 180])
+    Voxels(2 shells of 2 cells)
     """
 
     def __init__(
@@ -81,18 +100,67 @@ class Voxels:
 
     @classmethod
     def octants(cls, radii_km: ArrayLike) -> "Voxels":
-        """Return eight cells a shell, bounded by the equator and longitudes 0, 90, 180 and 270."""
+        """Return eight cells a shell, bounded by the equator and longitudes 0, 90, 180 and 270.
+
+        Parameters
+        ----------
+        radii_km : array_like
+            The rising edges of the shells.
+
+        Returns
+        -------
+        Voxels
+
+        Examples
+        --------
+        >>> Voxels.octants([0, 1217.5]).size
+        8
+        """
         return cls.regular(radii_km, 90)
 
     @classmethod
     def regular(cls, radii_km: ArrayLike, cell_deg: float) -> "Voxels":
-        """Return a global grid with equal steps of latitude and longitude, near `cell_deg`."""
+        """Return a global grid with equal steps of latitude and longitude.
+
+        Parameters
+        ----------
+        radii_km : array_like
+            The rising edges of the shells.
+        cell_deg : float
+            The step in degrees, which is rounded to divide 180.
+
+        Returns
+        -------
+        Voxels
+
+        Examples
+        --------
+        >>> Voxels.regular([0, 1217.5], 30).size
+        72
+        """
         bands = _band_count(cell_deg)
         return cls(radii_km, np.linspace(-90, 90, bands + 1), np.linspace(-180, 180, 2 * bands + 1))
 
     @classmethod
     def equal_area(cls, radii_km: ArrayLike, cell_deg: float) -> "Voxels":
-        """Return a global grid whose bands have fewer cells towards the poles."""
+        """Return a global grid whose bands have fewer cells towards the poles.
+
+        Parameters
+        ----------
+        radii_km : array_like
+            The rising edges of the shells.
+        cell_deg : float
+            The height of a band in degrees, which is rounded to divide 180.
+
+        Returns
+        -------
+        Voxels
+
+        Examples
+        --------
+        >>> Voxels.equal_area([0, 1217.5], 30).size
+        44
+        """
         lat = np.linspace(-90, 90, _band_count(cell_deg) + 1)
         area = 2 * np.pi * np.diff(np.sin(np.radians(lat))) / np.radians(lat[1] - lat[0]) ** 2
         return cls(radii_km, lat, [np.linspace(-180, 180, max(round(n), 1) + 1) for n in area])
@@ -101,7 +169,18 @@ class Voxels:
         return f"Voxels({len(self.radii_km) - 1} shells of {self.lateral_size} cells)"
 
     def bounds(self) -> FloatArray:
-        """Return the south, north, west and east edge of each lateral cell, one row a cell."""
+        """Return the edges of the cells of one shell.
+
+        Returns
+        -------
+        ndarray
+            Of shape (`lateral_size`, 4): south, north, west and east, in degrees.
+
+        Examples
+        --------
+        >>> Voxels.octants([0, 1217.5]).bounds()[0].tolist()
+        [-90.0, 0.0, -180.0, -90.0]
+        """
         return np.array(
             [
                 (self.lat_edges[band], self.lat_edges[band + 1], edges[cell], edges[cell + 1])
@@ -111,7 +190,25 @@ class Voxels:
         )
 
     def sampling(self, lat: FloatArray, lon: FloatArray, radius_km: FloatArray) -> SparseMatrix:
-        """Return the matrix that takes cell values to points; a point outside has an empty row."""
+        """Return the matrix that takes cell values to values at points.
+
+        Parameters
+        ----------
+        lat, lon, radius_km : ndarray
+            The points, as 1-D arrays of one length. Angles are geocentric, in degrees.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            Of shape (points, `size`). A point outside the grid has an empty row.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> point = np.array([[10.0], [20.0], [600.0]])
+        >>> Voxels.octants([0, 1217.5]).sampling(*point) @ np.arange(8)
+        array([6.])
+        """
         shell = shell_of(self.radii_km, radius_km)
         lateral = _lateral_cells(self._bands, sphere.unit_vectors(lat, lon))
         inside = np.flatnonzero((shell >= 0) & (lateral >= 0))

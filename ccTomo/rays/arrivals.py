@@ -44,7 +44,33 @@ class Arrivals:
 def find_arrivals(
     earth: Earth, phase: str, distance_deg: ArrayLike, depth_km: ArrayLike = 0.0
 ) -> Arrivals:
-    """Return all arrivals of a phase at distances of 0 to 180 degrees from sources at depth."""
+    """Return all arrivals of a phase at the surface of a spherical model, with no corrections.
+
+    Parameters
+    ----------
+    earth : Earth
+        The radial model.
+    phase : str
+        In TauP's spelling, such as "PKiKP", or with counts of legs, such as "I6" or "ScS2".
+    distance_deg : array_like
+        From 0 to 180 degrees.
+    depth_km : array_like
+        The source's depth, from 0 to 1500 km: one value, or one for each distance.
+
+    Returns
+    -------
+    Arrivals
+        Arrays with an entry for each arrival, by distance and then from the steepest. `index` is
+        the position of its distance in the request, `time_s` its travel time, `slowness_s_deg`
+        its ray parameter, `angle_deg` the whole angle travelled and `t_star_s` its attenuation.
+        `sense` is +1 if it leaves towards the receiver and -1 if away. `spreading` is
+        d(angle)/d(slowness), in deg per s/deg.
+
+    Examples
+    --------
+    >>> find_arrivals(Earth.load("ak135"), "PKIKP", 180).time_s.round(1)
+    array([1212.5])
+    """
     request = same_length(
         {"distance": as_floats(distance_deg, "distance_deg"), "depth": as_floats(depth_km, "depth")}
     )

@@ -23,11 +23,33 @@ _PERIOD_STEP = 0.1
 
 @dataclass(frozen=True)
 class Corrections:
-    """Which corrections to apply.
+    """Which corrections are added to the predicted times.
 
-    `crust` is True for the radial model's own crust, or a model from `read_crust1`. `mantle` holds
-    3-D models whose delays are taken out. `rotation_period_h` is the Earth's unless given.
-    `gravity` acts in the synthetics that data are measured against.
+    Parameters
+    ----------
+    ellipticity : bool
+        For the planet's flattening, along every leg.
+    dispersion : bool
+        For the slowing of long periods by attenuation. It nearly cancels the crust's correction,
+        so use both or neither.
+    crust : bool or Crust
+        For the layers at each bounce and receiver: True for the radial model's own, or a map from
+        `read_crust1`.
+    elevation : bool
+        For the height of each station, where it is known.
+    mantle : list of Field
+        3-D models from `read_model`, whose delays are taken out.
+    rotation_period_h : float, optional
+        The length of the day in hours, for the flattening. It is the Earth's unless given.
+    gravity : bool
+        Include gravity in the synthetics that data are measured against.
+
+    Examples
+    --------
+    For records from a solver with a spherical Earth and no gravity:
+
+    >>> Corrections(ellipticity=False, gravity=False).dispersion
+    True
     """
 
     ellipticity: bool = True

@@ -17,7 +17,29 @@ LAYER_COLUMNS = ("station", "lat", "lon", "thickness_km", "vp_km_s", "vs_km_s", 
 
 
 def read_crust1(folder: str | Path) -> Crust:
-    """Read CRUST1.0 from the folder that holds crust1.bnds, crust1.vp, crust1.vs and crust1.rho."""
+    """Read the crustal model CRUST1.0 (Laske et al. 2013), which is not shipped with ccTomo.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The folder that holds crust1.bnds, crust1.vp, crust1.vs and crust1.rho.
+
+    Returns
+    -------
+    Crust
+        The layers of each 1-degree cell, for `Corrections`.
+
+    Examples
+    --------
+    Files of that form, with 30 km of crust everywhere:
+
+    >>> from pathlib import Path
+    >>> rows = {"bnds": "0 " * 8 + "-30", "vp": "6 " * 9, "vs": "3.5 " * 9, "rho": "2.7 " * 9}
+    >>> for ending, row in rows.items():
+    ...     _ = Path(f"crust1.{ending}").write_text(f"{row}\\n" * 180 * 360)
+    >>> Corrections(crust=read_crust1(".")).crust.name
+    'CRUST1.0'
+    """
     tops, vp, vs, density = (_crust1_table(path) for path in crust1_files(Path(folder)))
     thickness = -np.diff(tops, axis=1)
     usable = (thickness == 0) | ((thickness > 0) & (vp[:, :8] > vs[:, :8]) & (density[:, :8] > 0))

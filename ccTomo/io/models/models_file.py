@@ -20,10 +20,31 @@ _BOX_COLUMNS = (
 
 @typed
 def read_model(path: str | Path, earth: Earth, wave: str | None = None) -> list[Field]:
-    """Read a 3-D model: Earth Model Collaboration netCDF, or a table of boxes.
+    """Read a 3-D model of speed changes.
 
-    Absolute speeds are turned into changes from `earth`. `wave` keeps only "P" or "S", and names
-    the wave of a file that does not say.
+    Parameters
+    ----------
+    path : str or Path
+        A netCDF file in the Earth Model Collaboration's convention, in percent or km/s, or a
+        table of boxes as in the example.
+    earth : Earth
+        Absolute speeds are turned into changes from this model.
+    wave : {"P", "S"}, optional
+        Keep only this wave. It also names the wave of a file that does not say.
+
+    Returns
+    -------
+    list of Field
+        For `Corrections(mantle=...)`, or as the target of `synthetic_picks`.
+
+    Examples
+    --------
+    >>> with open("north.csv", "w") as table:
+    ...     print("radius_min_km,radius_max_km,lat_min,lat_max,", end="", file=table)
+    ...     print("lon_min,lon_max,velocity_percent", file=table)
+    ...     print("0,1217.5,0,90,-180,180,1.5", file=table)
+    >>> [field.wave for field in read_model("north.csv", Earth.load())]
+    ['P']
     """
     path = Path(path)
     if is_netcdf(path):

@@ -24,6 +24,26 @@ def correlogram_from(group: Any) -> Correlogram:
 
 
 def read_correlogram(path: str | Path) -> Correlogram:
-    """Read a correlogram.h5 that `cctomo correlate` wrote."""
+    """Read a correlogram.h5 that `cctomo correlate` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+
+    Returns
+    -------
+    Correlogram
+        `correlogram[distance, lag]` is folded, band-passed and divided by the count of `pairs` in
+        each bin. Its axes are `distance_deg` (the bins' centres) and `lag_s`. `period_s` is the
+        band, and `window_s` the coda in s after the origin.
+
+    Examples
+    --------
+    After `cctomo correlate config.toml` in a shell:
+
+    >>> section = read_correlogram("out/correlogram.h5")  # doctest: +SKIP
+    >>> nearest_pairs = section.correlogram[0]  # doctest: +SKIP
+    """
     with hdf.opened(Path(path), "correlogram") as file:
         return correlogram_from(file)

@@ -58,7 +58,30 @@ _WINDOW_ARRAYS = ("edges_km", "shared_id", "predicted_s", "ellipticity_s")
 
 
 def read_picks(path: str | Path) -> Picks:
-    """Read a table of picks (CSV or the like, or .xlsx), or ccTomo's own HDF5 picks."""
+    """Read a table of picks, or the picks.h5 that ccTomo wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+        HDF5, CSV or the like, or .xlsx. A table has the columns event, event_lat, event_lon,
+        event_depth_km, station1, lat1, lon1, phase1, station2, lat2, lon2, phase2, time_s and
+        sigma_s, with angles in degrees. One of absolute times may leave out those that end in 2.
+        The picks.csv of picks made on stacks is refused, since it lacks their weights.
+
+    Returns
+    -------
+    Picks
+        A table's other columns are in `extra`.
+
+    Examples
+    --------
+    >>> with open("picks.csv", "w") as table:
+    ...     print("event,event_lat,event_lon,event_depth_km,", end="", file=table)
+    ...     print("station1,lat1,lon1,phase1,time_s,sigma_s", file=table)
+    ...     print("quake,0,0,0,XX.A,0,180,PKIKP,1210.3,0.1", file=table)
+    >>> read_picks("picks.csv").time_s
+    array([1210.3])
+    """
     path = Path(path)
     if read_bytes(path, 8) == hdf.SIGNATURE:
         with hdf.opened(path, "picks") as file, located(path):
@@ -85,9 +108,22 @@ def read_picks(path: str | Path) -> Picks:
 
 @typed
 def write_picks(path: str | Path, picks: Picks) -> None:
-    """Write picks as HDF5 if the name ends in .h5, and otherwise as CSV.
+    """Write picks to a file, replacing any of that name.
 
-    Only HDF5 keeps the ray weights of picks made on stacks.
+    Parameters
+    ----------
+    path : str or Path
+        HDF5 if the name ends in .h5 or .hdf5, and otherwise CSV. Only HDF5 keeps the ray weights
+        of picks made on stacks, and the kernels of windows.
+    picks : Picks
+        What to write.
+
+    Examples
+    --------
+    >>> path = Picks(event_lat=0, event_lon=0, event_depth_km=0, lat1=0, lon1=180, phase1="I")
+    >>> write_picks("picks.h5", path.with_times(1210.3, 0.1))
+    >>> read_picks("picks.h5").time_s
+    array([1210.3])
     """
     path = Path(path)
     with staged(path.parent) as stage:

@@ -43,7 +43,24 @@ def write_result(path: Path, result: Result, config: str, checksums: Mapping[str
 
 
 def load_result(path: str | Path) -> Result:
-    """Open the result of an inversion, given its output folder or its result.h5."""
+    """Open the result that `cctomo invert` or `cctomo recover` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+        The output folder, or its result.h5.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    After `cctomo init study` and `cctomo invert study` in a shell:
+
+    >>> result = load_result("study/out")  # doctest: +SKIP
+    >>> speed = result.velocity_percent(lat=45, lon=45, radius_km=600)  # doctest: +SKIP
+    """
     path = Path(path) / "result.h5" if Path(path).is_dir() else Path(path)
     with hdf.opened(path, "result") as file:
         blocks, maps, start = (

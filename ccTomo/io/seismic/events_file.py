@@ -62,7 +62,29 @@ _EVENT_COLUMNS = {
 
 
 def read_events(path: str | Path) -> Events:
-    """Read earthquakes from a table (event, time, lat, lon, depth_km), QuakeML or NDK."""
+    """Read earthquakes from a file, or take them from an ObsPy Catalog.
+
+    Parameters
+    ----------
+    path : str, Path or obspy.Catalog
+        QuakeML, NDK, FDSN text, or a table with the columns event, time, lat, lon and depth_km.
+        A table may add magnitude, and strike, dip and rake in degrees or mrr to mtp in N m.
+
+    Returns
+    -------
+    Events
+
+    Examples
+    --------
+    >>> with open("events.csv", "w") as table:
+    ...     print("event,time,lat,lon,depth_km", file=table)
+    ...     print("okhotsk,2013-05-24T05:44:49,54.9,153.3,600", file=table)
+    >>> read_events("events.csv")
+    Events(1: okhotsk; 600 km deep; 0 with a moment tensor)
+    >>> import obspy
+    >>> len(read_events(obspy.read_events()))  # ObsPy's example Catalog
+    3
+    """
     if is_obspy(path, "Catalog"):
         return events_from_catalog(path)
     path = Path(path)

@@ -74,9 +74,29 @@ class Epochs:
 
 
 def read_stations(path: str | Path) -> Stations:
-    """Read stations from a table (station, lat, lon), FDSN text or StationXML.
+    """Read stations from a file, or take them from an ObsPy Inventory.
 
-    A station with several epochs is placed where it stood last.
+    Parameters
+    ----------
+    path : str, Path or obspy.Inventory
+        StationXML, FDSN text, or a table with the columns station, lat and lon in degrees. A
+        table may add network, and elevation in m.
+
+    Returns
+    -------
+    Stations
+        One with several epochs is placed where it stood last. Responses are not kept: to have
+        them removed, give `correlate` or `measure` the Inventory itself.
+
+    Examples
+    --------
+    >>> with open("stations.csv", "w") as table:
+    ...     print("station,lat,lon", "IU.ANMO,34.9,-106.5", sep="\\n", file=table)
+    >>> read_stations("stations.csv")
+    Stations(1: IU.ANMO)
+    >>> import obspy
+    >>> len(read_stations(obspy.read_inventory()))  # ObsPy's example Inventory
+    3
     """
     return _last_places(epochs_of(path) if is_obspy(path, "Inventory") else read_epochs(Path(path)))
 
