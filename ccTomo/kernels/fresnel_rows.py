@@ -2,7 +2,7 @@
 
 This is the paraxial kernel of a cross-correlation delay (Dahlen, Hung and Nolet 2000, as cited by
 Tkalčić et al. 2020). A scatterer's weight depends only on its detour time, so the plane across the
-ray is summed in elliptical rings of equal detour. docs/finite-frequency.md lists what is left out.
+ray is summed in elliptical rings of equal detour. docs/forward.md lists what is left out.
 """
 
 import math
