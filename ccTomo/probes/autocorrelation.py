@@ -1,7 +1,8 @@
 """Reflections under one station, from the autocorrelation of P coda (Phạm and Tkalčić 2017)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,10 +54,23 @@ class Recipe:
 class Reflection:
     """One component's autocorrelograms, their stack, and its reflection time with bootstraps."""
 
-    rows: FloatArray
-    stack: FloatArray
+    rows: FloatArray = field(repr=False)
+    stack: FloatArray = field(repr=False)
     time_s: float
-    trials_s: FloatArray
+    trials_s: FloatArray = field(repr=False)
+
+
+class LayerEstimate(NamedTuple):
+    """Reflection times, the thickness and Vp/Vs, each with its bootstrap error; NaN if unknown."""
+
+    p_reflection_s: float
+    p_reflection_std_s: float
+    s_reflection_s: float
+    s_reflection_std_s: float
+    thickness_km: float
+    thickness_std_km: float
+    vp_vs: float
+    vp_vs_std: float
 
 
 def autocorrelogram(coda: Coda, recipe: Recipe, speed_km_s: float) -> FloatArray:
@@ -96,23 +110,27 @@ def reflections(
     return p, _reflection(radial, recipe, recipe.vp_km_s / _TYPICAL_VP_VS, span, 1)
 
 
-def layer_estimates(
+def layer_estimate(
     p: Reflection, s: Reflection | None, recipe: Recipe, vp_std_km_s: float
-) -> dict[str, float]:
-    """Return the times, the thickness and Vp/Vs, each with its bootstrap error; NaN if unknown."""
+) -> LayerEstimate:
+    """Return the layer that a P reflection, and any S reflection, imply."""
     s_time, s_trials = (s.time_s, s.trials_s) if s else (np.nan, p.trials_s * np.nan)
-    return {
-        "p_reflection_s": p.time_s,
-        "p_reflection_std_s": float(p.trials_s.std()),
-        "s_reflection_s": s_time,
-        "s_reflection_std_s": float(s_trials.std()),
-        "thickness_km": recipe.vp_km_s * p.time_s / 2,
-        "thickness_std_km": float(
-            np.hypot(recipe.vp_km_s * p.trials_s.std(), vp_std_km_s * p.time_s) / 2
-        ),
-        "vp_vs": s_time / p.time_s,
-        "vp_vs_std": float((s_trials / p.trials_s).std()),
-    }
+    path_std_km = np.hypot(recipe.vp_km_s * p.trials_s.std(), vp_std_km_s * p.time_s)
+    return LayerEstimate(
+        p_reflection_s=p.time_s,
+        p_reflection_std_s=float(p.trials_s.std()),
+        s_reflection_s=s_time,
+        s_reflection_std_s=float(s_trials.std()),
+        thickness_km=recipe.vp_km_s * p.time_s / 2,
+        thickness_std_km=float(path_std_km / 2),
+        vp_vs=s_time / p.time_s,
+        vp_vs_std=float((s_trials / p.trials_s).std()),
+    )
+
+
+def usual_density(vp_km_s: float) -> float:
+    """Return a layer's density in g/cm3. Ice is known by its speed; rock follows Birch's law."""
+    return 0.92 if 3.6 <= vp_km_s <= 4.1 else 0.32 * vp_km_s + 0.77
 
 
 def plane_wave_response(
@@ -120,8 +138,32 @@ def plane_wave_response(
 ) -> FloatArray:
     """Return the vertical (up) and radial motion for a P impulse that enters the layers at time 0.
 
-    Layers are rows of thickness (km), P and S speed (km/s) and density (g/cm3), from the top. The
-    half-space is one more such row, whose thickness is ignored.
+    Parameters
+    ----------
+    layers : array of shape (layers, 4)
+        Rows of thickness (km), P and S speed (km/s) and density (g/cm3), from the top. Only the
+        top one may be water, with an S speed of 0.
+    half_space : array of shape (4,)
+        One more such row, whose thickness is ignored.
+    slowness_s_km : float
+        The horizontal slowness in s/km, from 0 to under 1 / (the half-space's P speed).
+    step_s : float
+        The time between samples, in s.
+    count : int
+        The number of samples, 2 or more. Echoes that come later wrap round to the start.
+
+    Returns
+    -------
+    array of shape (2, count)
+        The motion upward and away from the source, for an incident impulse of size 1.
+
+    Examples
+    --------
+    P crosses 3 km at 4 km/s in 0.75 s, and its first echo comes 1.5 s later.
+
+    >>> up, radial = plane_wave_response([[3, 4, 2, 1]], [0, 6, 3.5, 2.7], 0, 0.05, 4096)
+    >>> float(up.argmax() * 0.05), float(up.argmin() * 0.05)
+    (0.75, 2.25)
     """
     above, below = _checked_layers(layers, half_space)
     if not 0 <= slowness_s_km < 1 / below[VP]:

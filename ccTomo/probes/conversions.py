@@ -3,12 +3,13 @@
 The method is that of Liu and Shearer's study of PKS-PKP.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ccTomo.base.arrays import ComplexArray, FloatArray
-from ccTomo.probes.slowness import ArraySpectra
+from ccTomo.probes.slowness import ArraySpectra, back_azimuth_deg
 from ccTomo.waveforms.peaks import fourier_sum
 
 _LONGEST_SPLIT_S = 3.0
@@ -30,7 +31,60 @@ class Arrival:
     split_s: float
     linearity: float
     unsplit_linearity: float
-    misfit: FloatArray
+    misfit: FloatArray = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Conversion:
+    """A converted wave, in the stack of `selected` segments from a mean `back_azimuth_deg`.
+
+    For each way of stacking, `strength` holds the peak within `span_s` over the background, and
+    `stacks` holds `[east or north, lag]` at `lag_s`.
+    """
+
+    arrival: Arrival
+    back_azimuth_deg: float
+    selected: int
+    strength: Mapping[str, float]
+    span_s: tuple[float, float]
+    lag_s: FloatArray = field(repr=False)
+    stacks: Mapping[str, FloatArray] = field(repr=False)
+
+
+class ConversionStack:
+    """Running sums of cross-spectra over segments, one for each of `METHODS`."""
+
+    def __init__(self) -> None:
+        self._sums: dict[str, ComplexArray] = {}
+        self._frequency_hz: FloatArray = np.empty(0)
+        self._back_azimuths_deg: list[float] = []
+
+    def add(self, window: ArraySpectra, slowness_s_deg: FloatArray, selected: bool) -> None:
+        """Add a segment, aligned on a slowness vector."""
+        stacked, single = cross_spectra(window, slowness_s_deg)
+        terms = selected * stacked, stacked, selected * single
+        for method, term in zip(METHODS, terms, strict=True):
+            self._sums[method] = self._sums.get(method, 0) + term
+        self._frequency_hz = window.frequency_hz
+        if selected:
+            self._back_azimuths_deg.append(back_azimuth_deg(slowness_s_deg))
+
+    def conversion(self, span_s: tuple[float, float]) -> Conversion | None:
+        """Return the wave in a span of lags, or None if no segment was selected."""
+        if not self._back_azimuths_deg:
+            return None
+        sums, frequency_hz = self._sums.items(), self._frequency_hz
+        mean_direction = np.mean(np.exp(1j * np.radians(self._back_azimuths_deg)))
+        lag_s = np.mean(span_s) + np.linspace(-2.5, 2.5, 1500) * np.ptp(span_s)
+        return Conversion(
+            arrival=analyse(self._sums[METHODS[0]], frequency_hz, span_s),
+            back_azimuth_deg=float(np.degrees(np.angle(mean_direction)) % 360),
+            selected=len(self._back_azimuths_deg),
+            strength={method: strength(each, frequency_hz, span_s) for method, each in sums},
+            span_s=span_s,
+            lag_s=lag_s,
+            stacks={method: fourier_sum(each, frequency_hz, lag_s) for method, each in sums},
+        )
 
 
 def kurtosis(samples: FloatArray) -> FloatArray:

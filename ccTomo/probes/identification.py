@@ -48,8 +48,35 @@ def identify_phases(
 ) -> list[PhasePair]:
     """Return pairs of phases, the best first, for waves that travel from array 1 towards array 2.
 
-    `slowness_s_deg` is the slowness at each array, `distance_deg` lies between the arrays, and
-    `lag_s` is the time at array 2 less that at array 1.
+    The source is at the surface, on the great circle through both arrays (Li et al. 2020).
+
+    Parameters
+    ----------
+    earth : Earth
+        The radial model.
+    slowness_s_deg : (float, float)
+        The slowness at each array, in s/deg and without a sign.
+    distance_deg : float
+        The distance between the arrays, from 0 to 180 degrees.
+    lag_s : float
+        The time at array 2 less that at array 1, in s.
+    phases : list of str
+        The phases to try at each array. The default is 19 common body waves.
+
+    Returns
+    -------
+    list of PhasePair
+        Each has `phase1` and `phase2`; the source's `distance1_deg` and `distance2_deg` from the
+        arrays, and `behind_deg`, how far it is behind array 1; the predicted `slowness1_s_deg`,
+        `slowness2_s_deg` and `lag_s`; and a `misfit`. One unit of misfit is 0.1 s/deg or 3 s, and
+        under about 3 is a fit.
+
+    Examples
+    --------
+    >>> earth, phases = Earth.load("iasp91"), ["P", "PKPab", "PKPbc"]
+    >>> best = identify_phases(earth, (4.7, 4.2), distance_deg=63, lag_s=430, phases=phases)[0]
+    >>> best.phase1, best.phase2
+    ('P', 'PKPab')
     """
     if np.shape(slowness_s_deg) != (2,) or not all(0 <= p < np.inf for p in slowness_s_deg):
         raise InputError("slowness_s_deg is two numbers without a sign, one for each array.")

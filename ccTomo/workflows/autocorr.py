@@ -1,115 +1,94 @@
 """`cctomo autocorr`: the layer under each station."""
 
-from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ccTomo.base.arrays import take
 from ccTomo.base.progress import track
+from ccTomo.earth.sites import Events
 from ccTomo.io.models.crust_file import LAYER_COLUMNS
 from ccTomo.io.output import write_csv
-from ccTomo.io.seismic.locator import Locator
-from ccTomo.io.seismic.p_coda import Window, event_windows, ready_windows
-from ccTomo.io.seismic.records import Entry
 from ccTomo.plots.probes import autocorrelation_picture
 from ccTomo.plots.report import Section
-from ccTomo.probes.autocorrelation import Recipe, layer_estimates, predicted_stacks, reflections
+from ccTomo.plots.style import Picture
+from ccTomo.probes.autocorrelation import LayerEstimate, Recipe, predicted_stacks
+from ccTomo.stages.autocorrelating import P_ARRIVALS_S, StationLayers, recipe_of, station_layers
+from ccTomo.stages.gathers import Gather
 from ccTomo.workflows.events import files_of, selected_events, stations_of
 from ccTomo.workflows.logs import report_log
 from ccTomo.workflows.run import Run
 
 _MOST_FIGURES = 40
-_COLUMNS = (*LAYER_COLUMNS, "thickness_std_km")
+_FILE_COLUMNS = (*LAYER_COLUMNS, "thickness_std_km")
+_SUMMARY_COLUMNS = (*LayerEstimate._fields, "vertical_records", "radial_records")
 
 
 def autocorr(run: Run) -> None:
     """Measure the reflections under every station in the config's files."""
-    settings = run.config.tables.autocorr
-    recipe = Recipe(
-        settings.band_hz,
-        settings.whitening_hz,
-        settings.vp_km_s,
-        settings.phase_weight,
-        settings.lags_s,
-    )
-    # Ice is known by its speed; for rock, density follows Birch's law.
-    density = settings.density_g_cm3 or (
-        0.92 if 3.6 <= settings.vp_km_s <= 4.1 else 0.32 * settings.vp_km_s + 0.77
-    )
-    section, log = run.section("autocorr", "Layers under stations"), list[Entry]()
+    settings, section = run.config.tables.autocorr, run.section("autocorr", "Layers under stations")
     with run.publishing() as stage:
-        by_station: dict[str, list[Window]] = defaultdict(list)
-        for window in _windows(run, stage, section, log):
-            by_station[window.station].append(window)
-        found, layers = {}, []
-        for station, windows in track(sorted(by_station.items()), "Stations", len(by_station)):
-            vertical, radial = (
-                [each.coda for each in windows if each.component == letter] for letter in "ZR"
-            )
-            if not vertical:
-                log.append(Entry(station, "dropped", "no vertical record"))
-                continue
-            p, s = reflections(vertical, radial, recipe)
-            numbers = layer_estimates(p, s, recipe, settings.vp_std_km_s)
-            found[station] = numbers | {
-                "vertical_records": len(vertical),
-                "radial_records": len(radial),
-            }
-            section.headlines.append(_headline(station, numbers))
-            clear = numbers["p_reflection_std_s"] < 0.25 / np.mean(settings.band_hz)
-            if not clear:
-                section.notes.append(
-                    f"{station}: the records are too few, or disagree on which trough is the "
-                    "reflection. It is left out of layers.csv."
-                )
-            ratio = np.nan_to_num(numbers["vp_vs"], nan=np.sqrt(3))
-            layer = np.array(
-                [numbers["thickness_km"], settings.vp_km_s, settings.vp_km_s / ratio, density]
-            )
-            if clear and (site := next((each.site for each in windows if each.site), None)):
-                layers.append((station, site.lat, site.lon, *layer, numbers["thickness_std_km"]))
-            if len(found) <= _MOST_FIGURES:
-                models = predicted_stacks(
-                    layer,
-                    recipe,
-                    max(float(np.mean([each.slowness_s_km for each in vertical])), 0.01),
-                )
-                section.show(
-                    autocorrelation_picture(
-                        station, recipe.lag_s, [p, s] if s else [p], models, f"station-{len(found)}"
-                    )
-                )
+        events = None
+        if run.config.tables.waveforms.events is not None:
+            events = selected_events(run, P_ARRIVALS_S, stage / "autocorr_events.csv", section)
+        layers = station_layers(run.earth, _gathers(run, events), settings)
+        _report(section, layers, recipe_of(settings))
         if not settings.vp_std_km_s:
             section.notes.append(
                 "Errors of thickness take vp_km_s as exact. Give vp_std_km_s to allow for it."
             )
-        report_log(run, log, stage / "autocorr_records.csv", section, bool(found))
-        write_csv(
-            stage / "layers.csv",
-            {name: np.array([row[at] for row in layers]) for at, name in enumerate(_COLUMNS)},
-        )
-        run.summary["stations"] = found
+        log = layers.record_log
+        named = np.where(log.event == "", log.record, np.strings.add(log.event, "/") + log.record)
+        log_file = stage / "autocorr_records.csv"
+        report_log(run, replace(log, record=named), log_file, section, len(layers) > 0)
+        _write_layers(stage / "layers.csv", layers)
+        run.summary["stations"] = {
+            station: _numbers(layers, row) for row, station in enumerate(layers.station.tolist())
+        }
 
 
-def _windows(run: Run, stage: Path, section: Section, log: list[Entry]) -> Iterator[Window]:
-    settings, folder = run.config.tables.autocorr, run.config.file.parent
-    top_hz = settings.band_hz[1]
-    if run.config.tables.waveforms.events is None:
-        yield from ready_windows(
-            run.earth, files_of(run, None), folder, Locator(stations_of(run, None)), top_hz, log
-        )
+def _gathers(run: Run, events: Events | None) -> Iterator[Gather]:
+    folder = run.config.file.parent
+    if events is None:
+        yield Gather(None, files_of(run, None), stations_of(run, None), folder)
         return
-    window = settings.window_s or ((-5.0, 25.0) if settings.band_hz[0] >= 1 else (-10.0, 50.0))
-    events = selected_events(run, (0, 1300), stage / "autocorr_events.csv", section)
     for row in track(range(len(events)), "Events", len(events)):
-        event, own = take(events, slice(row, row + 1)), list[Entry]()
-        locator = Locator(stations_of(run, event))
-        yield from event_windows(
-            run.earth, event, files_of(run, event), folder, locator, window, top_hz, own
-        )
-        log += [entry._replace(record=f"{event.name[0]}/{entry.record}") for entry in own]
+        event = take(events, slice(row, row + 1))
+        yield Gather(event, files_of(run, event), stations_of(run, event), folder)
+
+
+def _write_layers(path: Path, layers: StationLayers) -> None:
+    usable = layers.clear & np.isfinite(layers.lat)
+    write_csv(path, {name: getattr(layers, name)[usable] for name in _FILE_COLUMNS})
+
+
+def _numbers(layers: StationLayers, row: int) -> dict[str, float]:
+    return {name: getattr(layers, name)[row].item() for name in _SUMMARY_COLUMNS}
+
+
+def _report(section: Section, layers: StationLayers, recipe: Recipe) -> None:
+    for row, station in enumerate(layers.station.tolist()):
+        section.headlines.append(_headline(station, _numbers(layers, row)))
+        if not layers.clear[row]:
+            section.notes.append(
+                f"{station}: the records are too few, or disagree on which trough is the "
+                "reflection. It is left out of layers.csv."
+            )
+        if row < _MOST_FIGURES:
+            section.show(_picture(layers, row, recipe))
+
+
+def _picture(layers: StationLayers, row: int, recipe: Recipe) -> Picture:
+    columns = layers.thickness_km, layers.vp_km_s, layers.vs_km_s, layers.density_g_cm3
+    layer = np.array([column[row] for column in columns])
+    # At vertical incidence there is no radial motion to predict.
+    slowness_s_km = max(float(layers.slowness_s_km[row]), 0.01)
+    models = predicted_stacks(layer, recipe, slowness_s_km)
+    found = [each for each in (layers.vertical[row], layers.radial[row]) if each]
+    station = str(layers.station[row])
+    return autocorrelation_picture(station, layers.lag_s, found, models, f"station-{row + 1}")
 
 
 def _headline(station: str, numbers: dict[str, float]) -> str:

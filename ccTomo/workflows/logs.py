@@ -2,23 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ccTomo.base.errors import InputError
+from ccTomo.base.record_log import RecordLog
 from ccTomo.io.output import write_csv
-from ccTomo.io.seismic.records import Entry, log_columns
 from ccTomo.plots.report import Section
 from ccTomo.workflows.run import Run
 
 Tally = Counter[tuple[str, str]]
-
-
-def tally(actions: Iterable[str], reasons: Iterable[str]) -> Tally:
-    """Count entries by action and by the kind of reason, which ends at its colon."""
-    return Counter(
-        (action, reason.split(":")[0]) for action, reason in zip(actions, reasons, strict=True)
-    )
 
 
 def report_tally(
@@ -52,12 +44,11 @@ def report_tally(
 
 
 def report_log(
-    run: Run, log: Sequence[Entry], log_file: Path, section: Section, any_usable: bool
+    run: Run, log: RecordLog, log_file: Path, section: Section, any_usable: bool
 ) -> None:
-    """Write a whole log, and sum it up."""
-    columns = log_columns(log)
-    write_csv(log_file, columns)
-    report_tally(run, tally(columns["action"], columns["reason"]), log_file, section, any_usable)
+    """Write the log of a probe, and sum it up."""
+    write_csv(log_file, {"record": log.record, "action": log.action, "reason": log.reason})
+    report_tally(run, log.tally(), log_file, section, any_usable)
 
 
 def where_to_get_records(run: Run) -> str:

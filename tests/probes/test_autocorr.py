@@ -1,11 +1,18 @@
 import numpy as np
 import obspy
 import pytest
+from obspy.core.event import Event, Origin
 from obspy.geodetics import gps2dist_azimuth
 from scipy import signal
 
 import ccTomo
 from tests.helpers import ray, rows_of, summary_of, taup, write_config
+
+
+def assert_as_the_command(layers, found):
+    assert layers.station.tolist() == list(found)
+    for row, numbers in enumerate(found.values()):
+        assert {name: getattr(layers, name)[row] for name in numbers} == pytest.approx(numbers)
 
 
 def test_the_ice_under_st01_is_as_published(cctomo, shared, tmp_path):
@@ -21,6 +28,33 @@ def test_the_ice_under_st01_is_as_published(cctomo, shared, tmp_path):
     assert found["thickness_km"] == pytest.approx(2.983, abs=0.125)
     assert (found["vertical_records"], found["radial_records"]) == (50, 36)
     assert 0 < found["thickness_std_km"] < 0.125
+
+    pattern = f"{shared}/st01-ice/*.SAC"
+    stream = obspy.read(pattern)
+    untouched = stream.copy()
+    for records in (pattern, stream):
+        assert_as_the_command(ccTomo.autocorrelate(records), {"YT.ST01": found})
+    assert stream == untouched
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"records": [1, 2]}, "records is"),
+        ({"records": "nowhere/*.SAC"}, "matches no file"),
+        ({"events": "events.csv"}, "events is"),
+        ({"events": ccTomo.Events(lat=0, lon=0)}, "events needs"),
+        ({"stations": 3}, "stations is"),
+        ({"earth": "prem"}, "earth is"),
+        ({"band_hz": 5}, "band_hz is"),
+        ({"vp_km_s": 3900}, "vp_km_s is"),
+        ({}, "no record is usable .1 sampled too slowly"),
+    ],
+)
+def test_autocorrelate_names_the_argument_that_is_wrong(arguments, cause):
+    stream = obspy.Stream([obspy.Trace(np.arange(100.0), {"station": "A", "channel": "LHZ"})])
+    with pytest.raises(ccTomo.InputError, match=cause):
+        ccTomo.autocorrelate(**{"records": stream} | arguments)
 
 
 def test_a_layers_echoes_have_the_times_and_sizes_of_the_closed_form():
@@ -99,6 +133,21 @@ def test_a_layer_comes_back_from_uncut_three_component_records(
     assert {
         row["record"].split("/")[0] for row in rows_of(tmp_path / "out/autocorr_records.csv")
     } == {"E23", "E24"}
+
+    origins = [
+        Origin(time=row["time"], latitude=row["lat"], longitude=row["lon"], depth=50e3)
+        for row in rows_of(tmp_path / "events.csv")
+    ]
+    catalog = obspy.Catalog([Event(origins=[origin]) for origin in origins])
+    stations = ccTomo.read_stations(tmp_path / "stations.csv")
+    for records, given in (
+        (obspy.read(tmp_path / "*.mseed"), catalog),
+        (tmp_path / "{event}.*.mseed", ccTomo.read_events(tmp_path / "events.csv")),
+    ):
+        layers = ccTomo.autocorrelate(records, given, stations, band_hz=band, vp_km_s=layer[1])
+        assert_as_the_command(layers, {"XX.A": found})
+        assert "6 records dropped" in repr(layers)
+    assert set(layers.record_log.event) == {"E23", "E24"}
 
 
 def test_a_measured_layer_replaces_the_crust_under_its_station_alone(cctomo, tmp_path):

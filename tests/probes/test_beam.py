@@ -47,6 +47,42 @@ def write_array(folder, places, motion):
     )
 
 
+def beamform_stream(folder, **options):
+    """Beamform the files of `write_array` from memory."""
+    stream = obspy.read(folder / "records.mseed")
+    untouched, stations = stream.copy(), ccTomo.read_stations(folder / "stations.csv")
+    found = ccTomo.beamform(stream, None, stations, segment_s=COUNT, period_s=(4.5, 10), **options)
+    assert stream == untouched
+    return found
+
+
+def assert_as_in_beam_csv(segments, folder, rel=0):
+    rows = rows_of(folder / "beam.csv")
+    assert segments.start.tolist() == [row["start"] for row in rows]
+    for name in set(rows[0]) - {"start", "selected"}:
+        expected = [float(row[name]) for row in rows]
+        assert getattr(segments, name) == pytest.approx(expected, rel=rel, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"records": None}, "records is"),
+        ({"records": obspy.Stream()}, "records has no trace"),
+        ({"events": 3}, "events is"),
+        ({"stations": [0, 0]}, "stations is"),
+        ({"region": (0, 10)}, "region is"),
+        ({"components": "RT"}, "components is"),
+        ({"segment_s": 100}, "segment_s must hold"),
+        ({}, "no record is usable .1 no coordinates"),
+    ],
+)
+def test_beamform_names_the_argument_that_is_wrong(arguments, cause):
+    stream = obspy.Stream([obspy.Trace(np.arange(3600.0), {"station": "A", "channel": "LHZ"})])
+    with pytest.raises(ccTomo.InputError, match=cause):
+        ccTomo.beamform(**{"records": stream} | arguments)
+
+
 def test_two_slownesses_a_distance_and_a_lag_identify_p_and_pkpab():
     best, second = ccTomo.identify_phases(ccTomo.Earth.load("iasp91"), (4.7, 4.2), 63, 430)[:2]
     print(best, second)
@@ -113,6 +149,17 @@ def test_the_double_beam_separates_two_slownesses(cctomo, tmp_path):
     assert (best["phase1"], best["phase2"]) == ("P", "PKPab")
     assert (best["source_lat"], best["source_lon"]) == pytest.approx((0, 0), abs=2)
 
+    beam = beamform_stream(
+        tmp_path,
+        earth=ccTomo.Earth.load("iasp91"),
+        region=(-10, 10, 80, 100),
+        second_region=(-10, 10, 140, 160),
+        lag_s=(410, 450),
+    )
+    assert (*beam.slowness_s_deg, beam.lag_s) == (*found["slowness_s_deg"], found["lag_s"])
+    assert [vars(pair) for pair in beam.phase_pairs] == found["phase_pairs"]
+    assert "P and PKPab" in repr(beam)
+
 
 @pytest.mark.parametrize(("fast_deg", "split_s"), [(0, 0.0), (100, 1.2)])
 def test_pks_after_pkp_is_radial_and_gains_from_selection_and_array_stacking(
@@ -157,6 +204,13 @@ def test_pks_after_pkp_is_radial_and_gains_from_selection_and_array_stacking(
         "high kurtosis: segment at 2020-01-01T02:30:00",
     )
 
+    grid = {"max_slowness_s_deg": 5, "slowness_steps": 20}
+    beams = beamform_stream(tmp_path, components="ZNE", lag_s=(200, 230), min_beam_power=3, **grid)
+    assert_as_in_beam_csv(beams.segments, tmp_path / "out")
+    assert beams.conversion.strength == found["strength"]
+    assert beams.conversion.arrival.polarisation_deg == found["polarisation_deg"]
+    assert beams.record_log.dropped.record.tolist() == ["XX.S7"]
+
 
 def test_kurtosis_is_zero_for_gaussian_noise_and_three_for_laplacian():
     random = np.random.default_rng(0)
@@ -180,3 +234,10 @@ def test_the_real_late_coda_is_steep_and_near_the_great_circle(cctomo, shared, t
     # Waves that reach the core have at most 4.4 s/deg.
     assert found["late_coda"]["slowness_s_deg"] < 4.4
     assert found["late_coda"]["off_great_circle_s_deg"] < 0.5 * found["late_coda"]["slowness_s_deg"]
+
+    pattern, events = f"{folder}/sac/*.SAC", ccTomo.read_events(folder / "events.csv")
+    # ObsPy rounds a start time differently in its last bit, and the beam power feels that.
+    for records, rel in ((pattern, 0), (obspy.read(pattern, "SAC"), 1e-3)):
+        beams = ccTomo.beamform(records, events, region=(25, 50, -125, -65))
+        assert_as_in_beam_csv(beams.segments, tmp_path / "out", rel)
+        assert repr(beams).startswith("Beams(9 segments")

@@ -3,21 +3,30 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from ccTomo.base.arrays import ComplexArray, FloatArray, take
+from ccTomo.base.arrays import BoolArray, ComplexArray, FloatArray, take
 from ccTomo.base.errors import InputError
 from ccTomo.base.progress import track
 from ccTomo.earth.sites import Region, Stations
 from ccTomo.io.seismic.components import three_components
-from ccTomo.io.seismic.records import Entry, as_records, one_per_station, read_channels, short_name
+from ccTomo.io.seismic.records import (
+    Channel,
+    Entry,
+    Record,
+    as_records,
+    one_per_station,
+    read_channels,
+    short_name,
+)
 from ccTomo.io.seismic.seismograms import read_traces
 from ccTomo.io.seismic.stations_file import Epochs
 from ccTomo.io.text.cells import iso_time
 from ccTomo.probes.conversions import kurtosis
-from ccTomo.waveforms.conditioning import inverse_running_mean
+from ccTomo.waveforms.conditioning import Records, inverse_running_mean
 from ccTomo.waveforms.peaks import taper
 from ccTomo.waveforms.resampling import TimeBase
 
@@ -36,90 +45,112 @@ class Window:
     frequency_hz: FloatArray
 
 
-def file_spans(
-    files: Sequence[Path], folder: Path, log: list[Entry]
-) -> dict[Path, tuple[float, float]]:
-    """Return the first and last time in each readable file."""
-    spans = {}
-    for path in files:
+class Span(NamedTuple):
+    """A file or a trace, with its first and last time in s since 1970."""
+
+    record: Record
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True)
+class Screening:
+    """Which data are used: "Z" or "ZNE" of the stations in some regions, while they are quiet."""
+
+    components: str
+    regions: Sequence[Region]
+    max_kurtosis: float
+
+
+def record_spans(records: Sequence[Record], folder: Path, log: list[Entry]) -> list[Span]:
+    """Return the span of each readable file or trace."""
+    spans = []
+    for record in records:
         try:
+            traces = read_traces(record, True) if isinstance(record, Path) else [record]
             times = [
-                (t.segment.start_s, t.segment.start_s + t.count * t.segment.step_s)
-                for t in read_traces(path, True)
+                (t.segment.start_s, t.segment.start_s + t.count * t.segment.step_s) for t in traces
             ]
             if not (times and np.isfinite(times).all()):
                 raise InputError("holds no seismogram with a start time")
-            spans[path] = (float(np.min(times)), float(np.max(times)))
+            spans.append(Span(record, float(np.min(times)), float(np.max(times))))
         except InputError as error:
-            log.append(Entry(short_name(path, folder), "dropped", str(error)))
+            log.append(Entry(short_name(record, folder), "dropped", str(error)))
     return spans
 
 
 def array_windows(
-    spans: dict[Path, tuple[float, float]],
+    spans: Sequence[Span],
     folder: Path,
     epochs: Epochs | None,
     time_s: tuple[float, float],
     segment_s: float,
     period_s: tuple[float, float],
-    components: str,
-    regions: Sequence[Region],
-    max_kurtosis: float,
+    screening: Screening,
     log: list[Entry],
 ) -> Iterator[Window]:
     """Yield the segments between two times, with the stations that are whole and quiet."""
     step = TimeBase((0, segment_s), period_s).step_s
     length = round(segment_s / step)
-    per_block, total = (
-        max(_SAMPLES_PER_BLOCK // length, 1),
-        int((time_s[1] - time_s[0]) / (length * step) + 1 - _LEAST_COVERAGE),
-    )
+    per_block = max(_SAMPLES_PER_BLOCK // length, 1)
+    total = int((time_s[1] - time_s[0]) / (length * step) + 1 - _LEAST_COVERAGE)
     frequency = fft.rfftfreq(length, step)
     band = (frequency >= 1 / period_s[1]) & (frequency <= 1 / period_s[0])
     said: set[Entry] = set()
     for first in track(blocks := range(0, total, per_block), "Reading blocks", len(blocks)):
         count, start = min(per_block, total - first), time_s[0] + first * length * step
         base = TimeBase((0, count * length * step), period_s)
-        files = [
-            path
-            for path, (begin, end) in spans.items()
-            if begin < start + base.needed_s[1] and end > start + base.needed_s[0]
-        ]
-        channels, entries = read_channels(
-            files, folder, start, base, epochs, 1e-9, components, regions
-        )
-        if components == "Z":
-            channels = one_per_station(channels, entries)
-            motion = as_records(channels, base).samples[None]
-        else:
-            channels, motion = three_components(channels, entries)
+        channels, motion, entries = _read_block(spans, folder, epochs, start, base, screening)
         log += [entry for entry in entries if entry not in said]
         said.update(entries)
         records = as_records(channels, base)
         for at in range(count if channels else 0):
-            own = slice(at * length, (at + 1) * length)
-            whole = records.valid[:, own].mean(axis=1) >= _LEAST_COVERAGE
+            own, start_s = slice(at * length, (at + 1) * length), start + at * length * step
             samples = motion[:, :, own] * records.valid[:, own]
-            quiet = (kurtosis(samples) <= max_kurtosis).all(axis=0)
-            when = iso_time(start + at * length * step)[:19]
-            for name, has_data in zip(
-                records.stations.name[~(whole & quiet)], whole[~(whole & quiet)], strict=True
-            ):
-                log.append(
-                    Entry(
-                        str(name),
-                        "dropped",
-                        f"{'high kurtosis' if has_data else 'short'}: segment at {when}",
-                    )
-                )
-            spectra = fft.rfft(samples[:, whole & quiet] * taper(length, 0.05))[..., band]
-            size = np.sqrt(np.mean(np.abs(spectra) ** 2, axis=0))
-            spectra *= inverse_running_mean(
-                size, np.ones(size.shape, dtype=bool), round(_WHITENING_SHARE * band.sum())
-            )
-            yield Window(
-                start + at * length * step,
-                take(records.stations, whole & quiet),
-                spectra.astype(np.complex64),
-                frequency[band],
-            )
+            quiet = kurtosis(samples).max(axis=0) <= screening.max_kurtosis
+            kept = _whole_and_quiet(records, own, quiet, start_s, log)
+            spectra = _whitened_spectra(samples[:, kept], band)
+            yield Window(start_s, take(records.stations, kept), spectra, frequency[band])
+
+
+def _read_block(
+    spans: Sequence[Span],
+    folder: Path,
+    epochs: Epochs | None,
+    start_s: float,
+    base: TimeBase,
+    screening: Screening,
+) -> tuple[list[Channel], FloatArray, list[Entry]]:
+    """Return each station's vertical channel, `motion[component, station, sample]`, and the log."""
+    first_s, last_s = start_s + base.needed_s[0], start_s + base.needed_s[1]
+    records = [span.record for span in spans if span.start_s < last_s and span.end_s > first_s]
+    channels, log = read_channels(
+        records, folder, start_s, base, epochs, 1e-9, screening.components, screening.regions
+    )
+    if screening.components == "Z":
+        channels = one_per_station(channels, log)
+        return channels, as_records(channels, base).samples[None], log
+    channels, motion = three_components(channels, log)
+    return channels, motion, log
+
+
+def _whole_and_quiet(
+    records: Records, samples: slice, quiet: BoolArray, start_s: float, log: list[Entry]
+) -> BoolArray:
+    """Return which stations a segment keeps, and log the others."""
+    whole = records.valid[:, samples].mean(axis=1) >= _LEAST_COVERAGE
+    kept: BoolArray = whole & quiet
+    when = iso_time(start_s)[:19]
+    for name, has_data in zip(records.stations.name[~kept], whole[~kept], strict=True):
+        fault = "high kurtosis" if has_data else "short"
+        log.append(Entry(str(name), "dropped", f"{fault}: segment at {when}"))
+    return kept
+
+
+def _whitened_spectra(samples: FloatArray, band: BoolArray) -> ComplexArray:
+    spectra = fft.rfft(samples * taper(samples.shape[-1], 0.05))[..., band]
+    # One weight for all components keeps the polarisation.
+    size = np.sqrt(np.mean(np.abs(spectra) ** 2, axis=0))
+    half_width = round(_WHITENING_SHARE * band.sum())
+    spectra *= inverse_running_mean(size, np.ones(size.shape, dtype=bool), half_width)
+    return np.asarray(spectra, dtype=np.complex64)

@@ -1,4 +1,4 @@
-"""P-coda windows from files: taken as they are, or cut around P and rotated."""
+"""P-coda windows from files or traces: taken as they are, or cut around P and rotated."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events
 from ccTomo.io.seismic.components import sensor_of, to_east_north
 from ccTomo.io.seismic.locator import Locator, Site
-from ccTomo.io.seismic.records import Entry, channels_in, is_vertical, traces_by_channel
+from ccTomo.io.seismic.records import Entry, Record, channels_in, is_vertical, traces_by_channel
 from ccTomo.io.seismic.seismograms import Trace
 from ccTomo.probes.autocorrelation import Coda
 from ccTomo.rays.arrivals import DEGREE, find_arrivals
@@ -47,14 +47,14 @@ def steep_p(earth: Earth, distance_deg: float, depth_km: float) -> tuple[float, 
 
 def ready_windows(
     earth: Earth,
-    files: Sequence[Path],
+    records: Sequence[Record],
     folder: Path,
     locator: Locator,
     top_hz: float,
     log: list[Entry],
 ) -> Iterator[Window]:
     """Yield every vertical and radial trace as it is, with a slowness if SAC headers give one."""
-    for trace in (trace for traces in _channels(files, folder, log) for trace in traces):
+    for trace in (trace for traces in _channels(records, folder, log) for trace in traces):
         site, slowness = None, 0.0
         # Only layers.csv needs a place.
         with suppress(InputError):
@@ -85,7 +85,7 @@ def ready_windows(
 def event_windows(
     earth: Earth,
     event: Events,
-    files: Sequence[Path],
+    records: Sequence[Record],
     folder: Path,
     locator: Locator,
     window_s: tuple[float, float],
@@ -94,7 +94,7 @@ def event_windows(
 ) -> Iterator[Window]:
     """Yield each sensor's vertical and radial coda of one event."""
     level: dict[str, list[tuple[Trace, Site, Coda]]] = defaultdict(list)
-    for traces in _channels(files, folder, log):
+    for traces in _channels(records, folder, log):
         trace = traces[0]
         try:
             site = locator(trace, float(event.time_s[0]))
@@ -102,34 +102,33 @@ def event_windows(
                 sphere.distance_deg(event.vectors[0], sphere.site_vectors(site.lat, site.lon))
             )
             time, slowness = steep_p(earth, distance, float(event.depth_km[0]))
-            start, end = (event.time_s[0] + time + side for side in window_s)
-            pieces = merged(
-                [
-                    cut
-                    for each in traces
-                    if np.isfinite(each.segment.start_s)
-                    and len((cut := each.segment.cut(start, end)).samples)
-                ],
-                {},
-            )
-            if (
-                len(pieces) != 1
-                or pieces[0].end_s - pieces[0].start_s < end - start - 2 * pieces[0].step_s
-            ):
-                raise InputError("does not cover the window around P")
-            coda = replace(_checked(pieces[0], top_hz), slowness_s_km=slowness)
+            start_s, end_s = (event.time_s[0] + time + side for side in window_s)
+            piece = _cut(traces, start_s, end_s)
+            coda = replace(_checked(piece, top_hz), slowness_s_km=slowness)
         except InputError as error:
             log.append(Entry(trace.name, "dropped", str(error)))
             continue
         if is_vertical(trace, site) or trace.channel[-1:].upper() == "R":
             yield Window(trace.code, site, "Z" if is_vertical(trace, site) else "R", coda)
         else:
-            level[sensor_of(trace)].append((replace(trace, segment=pieces[0]), site, coda))
+            level[sensor_of(trace)].append((replace(trace, segment=piece), site, coda))
     for pair in level.values():
         try:
             yield _radial(event, pair)
         except InputError as error:
             log += [Entry(trace.name, "dropped", str(error)) for trace, _, _ in pair]
+
+
+def _cut(traces: Sequence[Trace], start_s: float, end_s: float) -> Segment:
+    """Return a channel between two times, which it must cover without a gap."""
+    timed = [trace.segment for trace in traces if np.isfinite(trace.segment.start_s)]
+    cuts = [segment.cut(start_s, end_s) for segment in timed]
+    pieces = merged([cut for cut in cuts if len(cut.samples)], {})
+    if len(pieces) == 1:
+        (piece,) = pieces
+        if piece.end_s - piece.start_s >= end_s - start_s - 2 * piece.step_s:
+            return piece
+    raise InputError("does not cover the window around P")
 
 
 def _radial(event: Events, pair: list[tuple[Trace, Site, Coda]]) -> Window:
@@ -151,8 +150,8 @@ def _radial(event: Events, pair: list[tuple[Trace, Site, Coda]]) -> Window:
     )
 
 
-def _channels(files: Sequence[Path], folder: Path, log: list[Entry]) -> Iterator[list[Trace]]:
-    groups, unreadable = channels_in(files, folder)
+def _channels(records: Sequence[Record], folder: Path, log: list[Entry]) -> Iterator[list[Trace]]:
+    groups, unreadable = channels_in(records, folder)
     log += unreadable
     for group in groups:
         for traces in traces_by_channel(group, folder, log):

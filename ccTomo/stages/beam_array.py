@@ -8,10 +8,7 @@ from ccTomo.earth.sites import Region, in_region
 from ccTomo.io.seismic.array_windows import Window
 from ccTomo.io.seismic.records import Entry
 from ccTomo.io.text.cells import iso_time
-from ccTomo.probes.slowness import (
-    ArraySpectra,
-    offsets_from,
-)
+from ccTomo.probes.slowness import ArraySpectra, offsets_from
 
 _LEAST_STATIONS = 3
 

@@ -1,0 +1,172 @@
+"""From the records of one array, or two, to the plane waves that cross them."""
+
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import numpy as np
+
+from ccTomo.base.arguments import typed
+from ccTomo.base.arrays import take
+from ccTomo.base.errors import InputError
+from ccTomo.config.reader import checked_options
+from ccTomo.config.tables import BeamTable
+from ccTomo.earth.radial import Earth
+from ccTomo.earth.sites import Region
+from ccTomo.io.seismic.array_windows import Screening, Window, array_windows, record_spans
+from ccTomo.io.seismic.records import Entry
+from ccTomo.stages.arguments import as_epochs, as_records
+from ccTomo.stages.beam_double import DoubleBeam, two_arrays
+from ccTomo.stages.beam_single import Beams, one_array
+from ccTomo.stages.gathers import Gather, gather_of, log_of, nothing_usable, optional_events
+from ccTomo.waveforms.resampling import TimeBase
+
+_KURTOSIS_OF_NOISE = 1.5
+
+
+@typed
+def beamform(
+    records: Any,
+    events: Any = None,
+    stations: Any = None,
+    *,
+    earth: Earth | None = None,
+    region: Region = (-90, 90, -180, 180),
+    second_region: Region | None = None,
+    window_s: tuple[float, float] = (0.0, 32_400.0),
+    segment_s: float = 3600.0,
+    period_s: tuple[float, float] = (15.0, 50.0),
+    components: Literal["Z", "ZNE"] = "Z",
+    max_slowness_s_deg: float = 8.0,
+    slowness_steps: int = 40,
+    max_kurtosis: float | None = None,
+    lag_s: tuple[float, float] | None = None,
+    min_beam_power: float = 2.0,
+    back_azimuth_deg: tuple[float, float] = (0.0, 360.0),
+) -> Beams | DoubleBeam:
+    """Find the plane waves that cross an array, segment by segment, or that run between two.
+
+    Wavefronts are taken to be flat. Nothing is written, and the records are not changed.
+
+    Parameters
+    ----------
+    records : obspy.Stream or str
+        Records, or a pattern of files in which {event} stands for the event's name.
+    events : Events or obspy.Catalog, optional
+        With origin times. Only the first is used. Without events, the records are continuous noise
+        and are read from end to end.
+    stations : Stations or obspy.Inventory, optional
+        An Inventory's responses are removed. Leave it out where SAC headers hold the positions.
+    earth : Earth, optional
+        Names the phases that two arrays see. The default is ak135.
+    region : (float, float, float, float)
+        The array, of three stations or more: south, north, west and east, in degrees.
+    second_region : (float, float, float, float), optional
+        A second array, for the double beam (Li et al. 2020). It needs `lag_s`.
+    window_s : (float, float)
+        What is read of an event, in s after its origin.
+    segment_s : float
+        The length of a segment, in s: at least 10 of the longest period, and 4 of the longest lag.
+    period_s : (float, float)
+        The shortest and longest period, in s.
+    components : {"Z", "ZNE"}
+        The vertical alone, or all three.
+    max_slowness_s_deg : float
+        The edge of the slowness grid, in s/deg.
+    slowness_steps : int
+        Grid steps from 0 to that edge, from 2 to 250. The double beam takes twice as many.
+    max_kurtosis : float, optional
+        A station's segment with a higher excess kurtosis is dropped. The default is 1.5 for noise,
+        and no limit for an event.
+    lag_s : (float, float), optional
+        In s, the lags of the second array behind the first. With one array and "ZNE", the lags of
+        a converted wave on the horizontals behind the vertical.
+    min_beam_power : float
+        A segment is stacked for the converted wave if its map peaks at this many times its mean.
+    back_azimuth_deg : (float, float)
+        It must also come from these directions, in degrees clockwise from the first to the second.
+
+    Returns
+    -------
+    Beams or DoubleBeam
+        One array gives `Beams`. Its `segments` has the arrays `start`, `slowness_s_deg`,
+        `back_azimuth_deg` and `beam_power`; `maps` has the first 20 slowness maps, on `grid_s_deg`;
+        and `conversion` has any converted wave. Two arrays give a `DoubleBeam`, with the
+        `slowness_s_deg` at each, `distance_deg`, `lag_s`, and the `phase_pairs` that fit them.
+        The `record_log` of either lists what was dropped or altered, and why.
+
+    Examples
+    --------
+    Noise from the west crosses each degree of longitude in 4 s.
+
+    >>> import numpy, obspy
+    >>> noise = numpy.random.default_rng(0).normal(size=3600)
+    >>> stations = Stations(name=["A", "B", "C", "D"], lat=[0, 2, -2, 1], lon=[0, 1, 2, 4])
+    >>> stream = obspy.Stream()
+    >>> for name, lon in zip(stations.name, stations.lon):
+    ...     header = {"station": name, "channel": "LHZ"}
+    ...     stream += obspy.Trace(numpy.roll(noise, int(4 * lon)), header)
+    >>> segments = beamform(stream, stations=stations).segments
+    >>> segments.slowness_s_deg.round(1).tolist(), segments.back_azimuth_deg.round().tolist()
+    ([4.0], [270.0])
+    """
+    settings = checked_options(
+        BeamTable,
+        region=region,
+        second_region=second_region,
+        window_s=window_s,
+        segment_s=segment_s,
+        period_s=period_s,
+        components=components,
+        max_slowness_s_deg=max_slowness_s_deg,
+        slowness_steps=slowness_steps,
+        max_kurtosis=max_kurtosis,
+        lag_s=lag_s,
+        min_beam_power=min_beam_power,
+        back_azimuth_deg=back_azimuth_deg,
+    )
+    records, events, epochs = as_records(records), optional_events(events), as_epochs(stations)
+    event = None if events is None else take(events, slice(1))
+    band_s = settings.period_s or (15.0, 50.0)
+    gather = gather_of(records, event, epochs, TimeBase(settings.window_s, band_s).needed_s)
+    log: list[Entry] = []
+    found = scan_arrays(earth, gather, settings, band_s, log)
+    if found is None:
+        raise nothing_usable(records, log_of(log, event, settings.window_s[0]))
+    return found
+
+
+def scan_arrays(
+    earth: Earth | None,
+    gather: Gather,
+    settings: BeamTable,
+    period_s: tuple[float, float],
+    log: list[Entry],
+) -> Beams | DoubleBeam | None:
+    """Return what one array saw, or two. If no segment is usable, return None; `log` says why."""
+    longest_lag_s = np.abs(settings.lag_s or 0).max()
+    if settings.segment_s < max(10 * period_s[1], 4 * longest_lag_s):
+        raise InputError("segment_s must hold 10 periods and 4 lags. Raise it.")
+    windows = _windows(gather, settings, period_s, log)
+    if settings.second_region is None:
+        return one_array(windows, gather.event, settings, log)
+    return two_arrays(earth or Earth.load("ak135"), windows, gather.event, settings, log)
+
+
+def _windows(
+    gather: Gather, settings: BeamTable, period_s: tuple[float, float], log: list[Entry]
+) -> Iterator[Window]:
+    spans = record_spans(gather.records, gather.folder, log)
+    if not spans:
+        return iter(())
+    if gather.event is None:
+        time_s = min(span.start_s for span in spans), max(span.end_s for span in spans)
+    else:
+        origin_s = gather.event.time_s[0]
+        time_s = origin_s + settings.window_s[0], origin_s + settings.window_s[1]
+    # An earthquake's coda is one long transient, so only noise is screened by default.
+    limit = settings.max_kurtosis or (_KURTOSIS_OF_NOISE if gather.event is None else np.inf)
+    regions = settings.region, settings.second_region or settings.region
+    screening = Screening(settings.components, regions, limit)
+    return array_windows(
+        spans, gather.folder, gather.epochs, time_s, settings.segment_s, period_s, screening, log
+    )
