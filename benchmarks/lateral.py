@@ -71,11 +71,11 @@ def describe_zonal(result: ccTomo.Result) -> None:
         truths.items(), (600, 5000), result.summary["blocks"], strict=True
     ):
         found = result.velocity_percent(lat, lon, radius)
-        shares = np.linalg.lstsq(np.column_stack([*truths.values(), 1 + 0 * lat]), found)[0]
+        terms = np.polynomial.legendre.legfit(np.sin(np.radians(lat)), found, 4)
         print(
             f"  {layer}: correlation {np.corrcoef(found, truth)[0, 1]:.2f}, resolved volume "
-            f"{block['resolved_volume']:.0%}; holds {shares[0]:+.2f} of the inner core's pattern "
-            f"and {shares[1]:+.2f} of the mantle's"
+            f"{block['resolved_volume']:.0%}; degrees 2 and 4 are {terms[2]:+.2f} and "
+            f"{terms[4]:+.2f}% for {ZONAL[layer][2]:+.2f} and {ZONAL[layer][4]:+.2f}%"
         )
 
 

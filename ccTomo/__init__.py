@@ -22,25 +22,30 @@ if TYPE_CHECKING:
     from ccTomo.inverse.inversion import invert
     from ccTomo.inverse.iteration import Forward
     from ccTomo.inverse.recovery import synthetic_picks
+    from ccTomo.inverse.residuals import residuals
     from ccTomo.inverse.result import Result
     from ccTomo.inverse.solver import Solver
     from ccTomo.inverse.unknowns import Unknowns
-    from ccTomo.io.correlogram_file import read_correlogram
-    from ccTomo.io.crust_file import read_crust1
-    from ccTomo.io.events_file import read_events
-    from ccTomo.io.models_file import read_model
-    from ccTomo.io.picks_file import read_picks, write_picks
-    from ccTomo.io.result_file import load_result
-    from ccTomo.io.stations_file import read_stations
+    from ccTomo.io.models.crust_file import read_crust1
+    from ccTomo.io.models.models_file import read_model
+    from ccTomo.io.results.correlogram_file import read_correlogram
+    from ccTomo.io.results.picks_file import read_picks, write_picks
+    from ccTomo.io.results.result_file import load_result
+    from ccTomo.io.seismic.events_file import read_events
+    from ccTomo.io.seismic.stations_file import read_stations
     from ccTomo.kernels.blocks import Block
     from ccTomo.kernels.builder import build_kernel
+    from ccTomo.kernels.cells import Cells
     from ccTomo.kernels.harmonics import Harmonics
     from ccTomo.kernels.kernel import Kernel
     from ccTomo.kernels.voxels import Voxels
+    from ccTomo.plots.public import plot_correlogram, plot_kernel, plot_model, plot_rays
     from ccTomo.probes.autocorrelation import plane_wave_response
     from ccTomo.probes.identification import identify_phases
     from ccTomo.rays.arrivals import find_arrivals
     from ccTomo.rays.corrections import Corrections
+    from ccTomo.stages.autocorrelating import autocorrelate
+    from ccTomo.stages.beaming import beamform
     from ccTomo.stages.correlating import correlate
     from ccTomo.stages.measuring import measure
     from ccTomo.stages.synthetics import normal_modes, synthetics
@@ -52,7 +57,7 @@ _HOMES = {
     "constituents.features": "feature_curve",
     "constituents.picks": "Picks",
     "constituents.source_averaging": "source_average",
-    "io.correlogram_file": "read_correlogram",
+    "io.results.correlogram_file": "read_correlogram",
     "probes.autocorrelation": "plane_wave_response",
     "probes.identification": "identify_phases",
     "earth.fields": "Field",
@@ -65,12 +70,12 @@ _HOMES = {
     "inverse.result": "Result",
     "inverse.solver": "Solver",
     "inverse.unknowns": "Unknowns",
-    "io.crust_file": "read_crust1",
-    "io.events_file": "read_events",
-    "io.models_file": "read_model",
-    "io.picks_file": "read_picks write_picks",
-    "io.result_file": "load_result",
-    "io.stations_file": "read_stations",
+    "io.models.crust_file": "read_crust1",
+    "io.seismic.events_file": "read_events",
+    "io.models.models_file": "read_model",
+    "io.results.picks_file": "read_picks write_picks",
+    "io.results.result_file": "load_result",
+    "io.seismic.stations_file": "read_stations",
     "kernels.blocks": "Block",
     "kernels.harmonics": "Harmonics",
     "kernels.builder": "build_kernel",
@@ -78,6 +83,11 @@ _HOMES = {
     "kernels.voxels": "Voxels",
     "rays.arrivals": "find_arrivals",
     "rays.corrections": "Corrections",
+    "kernels.cells": "Cells",
+    "inverse.residuals": "residuals",
+    "plots.public": "plot_correlogram plot_kernel plot_model plot_rays",
+    "stages.autocorrelating": "autocorrelate",
+    "stages.beaming": "beamform",
     "stages.correlating": "correlate",
     "stages.measuring": "measure",
     "stages.synthetics": "normal_modes synthetics",
@@ -85,6 +95,7 @@ _HOMES = {
 __all__ = [
     "Block",
     "Budget",
+    "Cells",
     "Corrections",
     "Earth",
     "Errors",
@@ -101,6 +112,8 @@ __all__ = [
     "Unknowns",
     "Voxels",
     "__version__",
+    "autocorrelate",
+    "beamform",
     "build_kernel",
     "correlate",
     "decompose",
@@ -112,12 +125,17 @@ __all__ = [
     "measure",
     "normal_modes",
     "plane_wave_response",
+    "plot_correlogram",
+    "plot_kernel",
+    "plot_model",
+    "plot_rays",
     "read_correlogram",
     "read_crust1",
     "read_events",
     "read_model",
     "read_picks",
     "read_stations",
+    "residuals",
     "source_average",
     "synthetic_picks",
     "synthetics",

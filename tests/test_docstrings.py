@@ -25,7 +25,8 @@ def sections(item):
 
 
 def parameters(item):
-    if inspect.isclass(item) and issubclass(item, Exception):
+    # Users do not call these two: a kernel comes from build_kernel.
+    if item in (ccTomo.InputError, ccTomo.Kernel):
         return set()
     return {key for key in inspect.signature(item).parameters if key != "self" and key[0] != "_"}
 

@@ -59,4 +59,7 @@ def join_logs(logs: Sequence[RecordLog | None]) -> RecordLog:
 
 def dropped_remark(log: RecordLog | None) -> str:
     """Return the end of a summary of what was made from some records."""
-    return f"; {len(log.dropped):,} records dropped: see record_log" if log else ""
+    if not log:
+        return ""
+    dropped = len(log.dropped)
+    return f"; {dropped:,} records dropped and {len(log) - dropped:,} remarked on: see record_log"

@@ -59,6 +59,8 @@ def checked_options(table: type[Table], **options: Any) -> Table:
         return table.model_validate_json(json.dumps(given, default=plain), strict=True)
     except ValidationError as failure:
         error = failure.errors()[0]
+        if not error["loc"]:
+            raise InputError(str(error["ctx"]["error"])) from None
         key = str(error["loc"][0])
         if error["type"] == "value_error":
             raise InputError(f"{key}: {error['ctx']['error']}") from None

@@ -187,7 +187,13 @@ class Picks:
         return f"Picks({', '.join(parts)}{dropped_remark(self.record_log)})"
 
     def select(self, rows: ArrayLike) -> "Picks":
-        """Return some of the picks, chosen by a mask or by position, with their weights."""
+        """Return some of the picks, chosen by a mask or by position, with their weights.
+
+        Parameters
+        ----------
+        rows : array of bool or int
+            A mask with one flag a pick, or positions from 0, in any order.
+        """
         chosen = np.asarray(rows)
         try:
             index = np.atleast_1d(np.arange(len(self))[chosen if chosen.size else []])
@@ -216,7 +222,13 @@ class Picks:
 
     @staticmethod
     def join(tables: Sequence["Picks"]) -> "Picks":
-        """Return several tables as one, with their weights. A column that one lacks is blank."""
+        """Return several tables as one, with their weights. A column that one lacks is blank.
+
+        Parameters
+        ----------
+        tables : list of Picks
+            Windows among them must all have been measured against one model.
+        """
         if isinstance(tables, Picks) or not all(isinstance(each, Picks) for each in tables):
             raise InputError(f"tables is {tables!r:.60}. Give a list of Picks.")
         return join_picks(list(tables))
@@ -226,6 +238,11 @@ class Picks:
 
         Places and phases of picks that were made on stacks or windows cannot change, since their
         kernels would not follow.
+
+        Parameters
+        ----------
+        columns : array_like
+            By name, with one value for all picks or one for each.
         """
         own = columns_of(self)
         extra = self.extra | {name: value for name, value in columns.items() if name not in own}
@@ -257,7 +274,13 @@ class Picks:
 
     @staticmethod
     def from_pandas(table: Any) -> "Picks":
-        """Return the picks of a DataFrame, which may be sorted, filtered, joined or edited."""
+        """Return the picks of a DataFrame, which may be sorted, filtered, joined or edited.
+
+        Parameters
+        ----------
+        table : pandas.DataFrame
+            With the columns of `Picks`; any others go into `extra`.
+        """
         if not hasattr(table, "iloc") or not hasattr(table, "columns"):
             raise InputError(f"table is {table!r:.60}. Give a pandas DataFrame.")
         sources = table[_SOURCE_ROW].tolist() if _SOURCE_ROW in table else [None] * len(table)
@@ -279,7 +302,13 @@ class Picks:
         return join_picks(parts).select(np.argsort(np.concatenate([np.empty(0, int), *order])))
 
     def with_times(self, time_s: ArrayLike, sigma_s: ArrayLike | None = None) -> "Picks":
-        """Return the same geometry with other times and, if given, other errors."""
+        """Return the same geometry with other times and, if given, other errors.
+
+        Parameters
+        ----------
+        time_s, sigma_s : array_like
+            In s, with one value for all picks or one for each.
+        """
         sigma = self.sigma_s if sigma_s is None else sigma_s
         return self.replace(time_s=time_s, sigma_s=sigma)
 

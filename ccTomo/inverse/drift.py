@@ -11,7 +11,7 @@ from ccTomo.base.arrays import BoolArray, FloatArray
 from ccTomo.constituents.picks import Picks, is_measured_constituent
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
-from ccTomo.inverse.noise import Noise, event_codes
+from ccTomo.inverse.noise import Noise, event_codes, noise_of
 from ccTomo.inverse.result import Result
 from ccTomo.inverse.solver import Problem, Solution, Solver, solve
 from ccTomo.kernels.bending import Bender
@@ -30,6 +30,8 @@ _FOCUS_ERROR, _SKIPPED = 0.5, 0.4
 _IGNORED = 1e3
 # The screens err alike for the picks of one event, and of all, by this share of what they add.
 _SHARED_BENDING = 0.3
+# They treat the last half leg roughly, which errs at each station by this share of their rms.
+_STATION_BENDING = 0.5
 # What a pick's mixture control sees is part chance, and part waves that have wandered off and lack
 # its lateral delay. Any share of the second is taken to be as likely: this is its mean and spread.
 _WANDERED, _WANDERED_STD = 0.5, 0.29
@@ -89,6 +91,7 @@ class Drift:
         else:
             self._unbent = 0
         self._events = event_codes(picks)
+        self._by_station = noise_of(picks, 0, _STATION_BENDING).terms
         self._period_s, self.bent = np.nan_to_num(picks.period_s), self._bender.bent
         control = picks.extra.get("family_control", np.inf)
         self._mixture = np.where(measured, 1 / np.maximum(control, 1), 0) if measured.any() else 0.0
@@ -120,6 +123,7 @@ class Drift:
             by_event = sparse.csr_array((trusted_s, (np.arange(len(none)), self._events)))
             shared = [_WANDERED_STD * lateral_s[:, None], _SHARED_BENDING * trusted_s[:, None]]
             noise = Noise(noise.sigma_s, _SHARED_BENDING * by_event).plus(np.hstack(shared))
+            noise = noise.plus(np.sqrt(np.mean(trusted_s**2)) * self._by_station)
             # The terms that are solved for alongside must stay last.
             noise = noise.plus(straight.noise.terms)
         bent = replace(straight, kernel=kernel, noise=noise, data_s=straight.data_s - offset_s)

@@ -69,7 +69,9 @@ class Bender:
     Kernels of `finite_frequency` hold the Fresnel zone already, so the screens' own is taken out.
     """
 
-    def __init__(self, traced: TracedPicks, wanted: BoolArray, finite_frequency: bool = False) -> None:
+    def __init__(
+        self, traced: TracedPicks, wanted: BoolArray, finite_frequency: bool = False
+    ) -> None:
         self._traced, self._finite_frequency = traced, finite_frequency
         names = list(STEEP_LEGS)
         kinds = [
@@ -152,13 +154,13 @@ class Bender:
         def fill(rows: IntArray) -> None:
             used, kind = np.unique(beams[rows].indices), self._kind[first[rows[0]]]
             own = Multiples(self._traced.earth, take(rays, used), beams[rows][:, used].toarray())
-            on_rays = own.straight[:, None] * own.shares()
+            on_rays = own.straight[:, None] * own.shares[..., None]
             straight_s[rows] = np.tensordot(on_rays, (screens - counted)[kind])
             for at, each in enumerate(omega):
                 waves = own.waves(screens[kind], each, with_slopes)
                 ratio[rows, at] = waves.ratio
                 if with_slopes:
-                    of_waves = -waves.per_screen.imag[:, None] / each * own.shares(each)
+                    of_waves = -waves.per_screen.imag[:, None] / each * own.shares[..., None]
                     slopes[rows, at, kind] = of_waves - on_rays
 
         # Beams of like slowness need like grids.

@@ -64,7 +64,13 @@ class Cells:
         return f"Cells({self.size:,} between {self.radii_km[0]:g} and {self.radii_km[-1]:g} km)"
 
     def sampling(self, lat: FloatArray, lon: FloatArray, radius_km: FloatArray) -> SparseMatrix:
-        """Return the matrix that takes cell values to points; a point outside has an empty row."""
+        """Return the matrix that takes cell values to points; a point outside has an empty row.
+
+        Parameters
+        ----------
+        lat, lon, radius_km : array
+            Flat arrays, with geocentric latitudes in degrees.
+        """
         cell = self._at(lat, lon, radius_km)
         inside = np.flatnonzero(cell >= 0)
         return sparse.csr_array(

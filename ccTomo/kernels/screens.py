@@ -39,15 +39,11 @@ def known_screens(
         if leg not in legs or not _has(earth, leg):
             continue
         traced = _vertical(earth, leg)
-        within = _within(fields, earth.icb_radius_km)
-        inner = field_delays(earth, traced.rays, within, 100)
-        speeds = field_delays(earth, traced.rays, [f for f in within if not f.cos_power], 100)
+        inner = field_delays(earth, traced.rays, _within(fields, earth.icb_radius_km), 100)
         outer = field_delays(earth, traced.rays, fields, 100) - inner
         if spin and np.isfinite(earth.density_g_cm3).all():
             outer += ellipticity_delays(earth, traced.rays, spin)
-        screens[at] = (
-            _to_harmonics() @ (traced.weights @ np.column_stack([outer, speeds, inner - speeds]))
-        ).T
+        screens[at] = (_to_harmonics() @ (traced.weights @ np.column_stack([outer, inner]))).T
     return screens
 
 
@@ -55,8 +51,8 @@ def screen_kernel(earth: Earth, legs: Collection[str], blocks: Sequence[Block]) 
     """Return `[leg, part, coefficient, unknown]`: the screens' change with each unknown."""
     columns = columns_of_blocks(blocks, "s")
     inner = columns.radius_km < earth.icb_radius_km
-    parts = np.array([~inner, inner & (columns.cos_power == 0), inner & (columns.cos_power > 0)])
-    check_memory(96.0 * SCREEN_SIZE * len(inner), "the phase screens", "Use a coarser basis.")
+    parts = np.array([~inner, inner])
+    check_memory(64.0 * SCREEN_SIZE * len(inner), "the phase screens", "Use a coarser basis.")
     kernel = np.zeros((len(STEEP_LEGS), SCREEN_PARTS, SCREEN_SIZE, len(inner)))
     for at, leg in enumerate(STEEP_LEGS):
         if leg in legs and _has(earth, leg):

@@ -26,10 +26,8 @@ STEEP_LEGS = {"PKIKP": math.pi, "PcP": 0.0, "ScS": 0.0}
 # A screen holds a vertical leg's delay to this degree. Finer structure acts along straight rays.
 SCREEN_DEGREE = 8
 SCREEN_SIZE = (SCREEN_DEGREE + 1) ** 2
-# A screen has three parts: outside the inner core, its speeds, and its anisotropy.
-SCREEN_PARTS = 3
-_DEGREES = np.sqrt(np.arange(SCREEN_SIZE)).astype(int)
-_CHORD_SAMPLES = 200
+# A screen has two parts: outside the inner core, and inside it.
+SCREEN_PARTS = 2
 # A window passes waves within about this many periods of its arrival.
 _WINDOW_PERIODS = 2.5
 _SPARE_DEGREES, _MOST_DEGREES = 10, 100
@@ -56,7 +54,9 @@ class Multiples:
         self._tau, self._grazing = _steep_delay_time(earth, self._leg)
         self._slowness = weights @ rays.slowness_s_deg / DEGREE
         crosses = STEEP_LEGS[self._leg] > 0
-        self._core_km = earth.icb_radius_km * crosses
+        # A chord through the inner core shortens as the ray leaves the vertical.
+        chord = np.sqrt(1 - crosses * (self._slowness / self._grazing).clip(0, 1) ** 2)
+        self.shares: FloatArray = np.column_stack([np.ones(len(chord)), chord])
         # Going through the planet, the wave is followed at the antipode of every other bounce.
         self._ends = rays.receivers * (-1) ** (self._count * crosses)
         middles = np.outer(np.arange(self._count) + 0.5, rays.angle_deg * DEGREE / self._count)
@@ -65,30 +65,12 @@ class Multiples:
         self._on_rays = np.sum([harmonics_at(SCREEN_DEGREE, each) for each in points], axis=0)
         self.straight: FloatArray = weights @ self._on_rays
 
-    def shares(self, omega: float = math.inf) -> FloatArray:
-        """Return `[beam, part, coefficient]`: how much of a vertical ray's delay each leg gets.
-
-        Away from the vertical, a chord of the inner core is shorter, and sweeps across a pattern.
-        Near the centre a wave of finite frequency also spreads over it.
-        """
-        shares = np.ones((len(self._slowness), SCREEN_PARTS, SCREEN_SIZE))
-        if self._core_km:
-            offset = (self._slowness / self._grazing).clip(0, 1)[:, None]
-            length = np.sqrt(1 - offset**2)
-            along = length * (np.arange(_CHORD_SAMPLES) + 0.5) / _CHORD_SAMPLES
-            radius, degree = np.hypot(along, offset), np.arange(SCREEN_DEGREE + 1)
-            spread = (along / radius**2 / (2 * omega * self._grazing))[..., None]
-            swept = legendre.legvander(along / radius, SCREEN_DEGREE)
-            mean = np.mean(swept * np.cos(degree * (degree + 1) * spread), axis=1)
-            shares[:, 1], shares[:, 2] = length * mean[:, _DEGREES], length
-        return shares
-
     def waves(self, screen: FloatArray, omega: float, with_slopes: bool) -> Waves:
         """Return the beams' waves at an angular frequency."""
         grid, passed = self._grid_and_window(omega)
         slowness = (np.arange(grid.degree + 1) + 0.5) / omega
         half_leg = np.exp(-0.5j * omega * self._tau(slowness))[:, None]
-        screens, on_rays = (np.sum(self.shares(each) * screen, 1) for each in (omega, math.inf))
+        screens = self.shares @ screen
         first = self._weights.argmax(axis=1)
         at_source, at_ends = grid.spectra(self._rays.source[first]), grid.spectra(self._ends)
 
@@ -96,7 +78,7 @@ class Multiples:
             at_source * passed * half_leg ** (2 * self._count), at_ends, ([0, 1],) * 2
         )
         size = np.abs(plain).clip(1e-30)
-        aligned = plain.conj() / size * np.exp(1j * omega * on_rays @ self._on_rays.T)
+        aligned = plain.conj() / size * np.exp(1j * omega * screens @ self._on_rays.T)
         beams = self._weights * aligned / np.sum(self._weights * size, axis=1, keepdims=True)
         receiver = at_ends @ beams.T.astype(np.complex64)
 

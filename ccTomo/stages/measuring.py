@@ -28,7 +28,7 @@ from ccTomo.stages.correlating import observe
 from ccTomo.stages.event_work import Candidates, PickingConstituents, candidates_from
 from ccTomo.stages.study import Reading, Study
 from ccTomo.waveforms.mode_records import coda_request
-from ccTomo.waveforms.picking import IMPURE, Rules, needs_synthetic
+from ccTomo.waveforms.picking import IMPURE, Rules, has_shear_legs, needs_synthetic
 from ccTomo.waveforms.radial_fit import MOST_PASSES, Physics, RadialFit, fit_notes, fit_windows
 from ccTomo.waveforms.synthetic_stack import Observation
 from ccTomo.waveforms.window_picks import window_picks
@@ -36,6 +36,15 @@ from ccTomo.waveforms.window_picks import window_picks
 NO_MATCH = (
     "No two arrays match in slowness. Use more stations, or in [measure] lower min_array_stations "
     "or raise array_radius_deg or max_mismatch_s_deg."
+)
+_INSTEAD = ' methods = ["correlogram"] can still use it.'
+_IMPURE = (
+    "{} is refused: even in a synthetic of these events and stations, none of its windows is one "
+    "constituent near its ray's time. Its waves are too faint or too mixed with others." + _INSTEAD
+)
+_SHEAR = (
+    "{} is refused: on vertical records P waves fill the windows of steep S waves, so its picks "
+    "hardly follow a change of S speed in synthetics." + _INSTEAD
 )
 
 
@@ -212,11 +221,16 @@ def pick_events(
     reading.check_window(study.period_s)
     for feature in settings.features:
         feature_curve(earth, feature)
-    checked = list(filter(needs_synthetic, settings.features))
+    features = tuple(name for name in settings.features if not has_shear_legs(name))
+    refusals = [_SHEAR.format(name) for name in settings.features if name not in features]
+    alone = settings.methods == ("constituents",) and not settings.reference_correlogram
+    if alone and not features:
+        raise InputError(" ".join(refusals))
+    checked = list(filter(needs_synthetic, features))
     if checked:
         coda_request(earth, study.period_s, corrections.gravity)
     aligned = replace(corrections, mantle=())
-    work = PickingConstituents(earth, settings.features, rules_of(settings), aligned, screens)
+    work = PickingConstituents(earth, features, rules_of(settings), aligned, screens)
     kept, fates, pure = [], Counter[str](), set[str]()
     for _, file in study.results([work], reading):
         if (found := candidates_from(file)) is not None:
@@ -227,15 +241,8 @@ def pick_events(
             if each_event:
                 each_event(found)
     if not fates:
-        return Constituents(join_picks(kept), fates, [NO_MATCH])
-    refusals = [
-        f"{name} is refused: even in a synthetic of these events and stations, none of its windows "
-        "is one constituent near its ray's time. Its waves are too faint or too mixed with others; "
-        'methods = ["correlogram"] can still use it.'
-        for name in checked
-        if name not in pure
-    ]
-    alone = settings.methods == ("constituents",) and not settings.reference_correlogram
+        return Constituents(join_picks(kept), fates, [*refusals, NO_MATCH])
+    refusals += [_IMPURE.format(name) for name in checked if name not in pure]
     if alone and len(refusals) == len(settings.features):
         raise InputError(" ".join(refusals))
     return Constituents(join_picks(kept), fates, refusals)

@@ -37,7 +37,7 @@ from ccTomo.kernels.bending import Bender
 from ccTomo.kernels.kernel import trace_picks
 from ccTomo.kernels.screens import known_screens
 from ccTomo.rays.corrections import Corrections
-from ccTomo.rays.phases import parse_phase
+from ccTomo.rays.phases import SEGMENTS, parse_phase
 from ccTomo.waveforms.arrays import array_centres, group_into_arrays
 from ccTomo.waveforms.beam_correlation import Pairs, Windows, measure
 from ccTomo.waveforms.beams import Beams, form_beams
@@ -114,6 +114,13 @@ def needs_synthetic(feature: str) -> bool:
     """Whether rays alone miss a feature's phase shift and neighbours, as for all but In*."""
     parsed = parse_feature(feature)
     return parsed.second is not None or set(parsed.first.legs) != {"PKIKP"}
+
+
+def has_shear_legs(feature: str) -> bool:
+    """Whether a feature has S or J legs, which vertical records hold too little of to pick."""
+    parsed = parse_feature(feature)
+    sides = [side for side in (parsed.first, parsed.second) if side is not None]
+    return any(side.counts[SEGMENTS.index(leg)] for side in sides for leg in "SJ")
 
 
 def pick_constituents(
@@ -245,7 +252,7 @@ def _measure_all(
 ) -> tuple[dict[str, AnyArray], FloatArray]:
     """Measure each candidate about the delay of its whole feature."""
     pairs = replace(pairs, drift=pairs.drift.clip(-search.most_drift, search.most_drift))
-    centre = _common_delays(windows, pairs, feature, search.lags)
+    centre = _common_delays(windows, pairs, feature, search)
     arrival = windows.beams.mean(windows.beams.members.time_s)
     # A delay that the lag's legs cause builds up in the shared legs too, so the windows follow it.
     lag_s, period_s = arrival[pairs.one] - arrival[pairs.two], search.per_period * search.step_s
@@ -293,19 +300,27 @@ def _candidates(
 
 
 def _common_delays(
-    windows: Windows, pairs: Pairs, feature: AnyArray, lags: FloatArray
+    windows: Windows, pairs: Pairs, feature: AnyArray, search: _Search
 ) -> FloatArray:
     """Return the delay, in samples, of the stack of all of each candidate's feature.
 
     Each pick is then sought about this, so the reference model does not pull it to a wrong cycle.
+    The higher multiples of PKIKP are faint, so each takes the cycle that a lower one foretells.
     """
-    delays = np.zeros(len(feature))
-    for name in set(feature.tolist()):
+    delays, per_leg = np.zeros(len(feature)), None
+    legs = {name: len(parse_feature(name).first.legs) for name in set(feature.tolist())}
+    for name in sorted(legs, key=lambda name: legs[name]):
         rows = np.flatnonzero(feature == name)
         spectra = windows.cross_spectra(take(pairs, rows))
         # Weighting by energy lets the few clear constituents outvote the many mixed ones.
         energy = np.linalg.norm(spectra, axis=1)
+        lags = search.lags
+        if per_leg is not None and legs[name] > 2 and not needs_synthetic(name):
+            middle = np.clip(legs[name] * per_leg, lags[0], lags[-1])
+            lags = lags[np.abs(lags - middle) < search.per_period / 2]
         delays[rows] = highest_peak(at_lags(energy @ spectra, windows.length, lags), lags)[0]
+        if legs[name] <= 2 and not needs_synthetic(name):
+            per_leg = delays[rows[0]] / legs[name]
     return delays
 
 

@@ -39,7 +39,7 @@ def measure_windows(run: Run, stage: Path) -> Picks:
     section.notes += fit_notes(earth, observation, fit)
     section.show(synthetic_picture(observation.stack, measured.synthetic))
     after = (measured.delay_s - np.nan_to_num(measured.ellipticity_s))[measured.kept]
-    delays = {f"From {earth.name}": picks.extra["delay_s"], "From that synthetic": after}
+    delays = {f"From {earth.name}": picks.extra["delay_s"], "From the fitted model": after}
     section.show(delays_picture(picks.extra, delays, "delays"))
     section.table(
         ["Pass", "Largest change of a predicted delay (s)"],
