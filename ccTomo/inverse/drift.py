@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from ccTomo.base.arrays import BoolArray, FloatArray
+from ccTomo.base.arrays import BoolArray, FloatArray, SparseMatrix
 from ccTomo.constituents.picks import Picks, is_measured_constituent
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
@@ -16,7 +16,8 @@ from ccTomo.inverse.result import Result
 from ccTomo.inverse.solver import Problem, Solution, Solver, solve
 from ccTomo.kernels.bending import Bender
 from ccTomo.kernels.blocks import Block, is_lateral
-from ccTomo.kernels.kernel import TracedPicks
+from ccTomo.kernels.harmonics import Harmonics
+from ccTomo.kernels.kernel import TracedPicks, integrate
 from ccTomo.kernels.screens import known_screens, screen_kernel
 from ccTomo.rays.corrections import Corrections
 from ccTomo.rays.phase_screen import STEEP_LEGS
@@ -32,6 +33,9 @@ _IGNORED = 1e3
 _SHARED_BENDING = 0.3
 # They treat the last half leg roughly, which errs at each station by this share of their rms.
 _STATION_BENDING = 0.5
+# Odd degrees are seen only through a ray's slant, which drift changes unseen by the screens.
+# So the screens' own error may look just like any of them.
+_ODD_BENDING = 0.15
 # What a pick's mixture control sees is part chance, and part waves that have wandered off and lack
 # its lateral delay. Any share of the second is taken to be as likely: this is its mean and spread.
 _WANDERED, _WANDERED_STD = 0.5, 0.29
@@ -90,8 +94,6 @@ class Drift:
             self._bender = Bender(traced, real & measured, finite_frequency)
         else:
             self._unbent = 0
-        self._events = event_codes(picks)
-        self._by_station = noise_of(picks, 0, _STATION_BENDING).terms
         self._period_s, self.bent = np.nan_to_num(picks.period_s), self._bender.bent
         control = picks.extra.get("family_control", np.inf)
         self._mixture = np.where(measured, 1 / np.maximum(control, 1), 0) if measured.any() else 0.0
@@ -101,6 +103,11 @@ class Drift:
             self.bent = np.zeros(len(picks), dtype=bool)
         elif self.follows_model:
             self._per_unknown = screen_kernel(traced.earth, self._bender.legs, blocks)
+            self._events = event_codes(picks)
+            self._by_station = sparse.diags_array(1.0 * self.bent) @ noise_of(picks, 0, 1.0).terms
+            self._odd_patterns: FloatArray = np.empty((len(picks), 0))
+            if any(block.basis.lateral_size > 1 for block in blocks):
+                self._odd_patterns = _odd_patterns(traced, self.bent)
 
     def problem(self, straight: Problem, model: FloatArray) -> tuple[Problem, Trust]:
         """Return the problem that is linear about a model."""
@@ -119,15 +126,35 @@ class Drift:
         if self.follows_model:
             lateral_s = self._mixture * (bending.straight_s @ [1, -1])
             offset_s = offset_s - _WANDERED * lateral_s
-            trusted_s = bending.delay_s * ~bending.near_focus
-            by_event = sparse.csr_array((trusted_s, (np.arange(len(none)), self._events)))
-            shared = [_WANDERED_STD * lateral_s[:, None], _SHARED_BENDING * trusted_s[:, None]]
-            noise = Noise(noise.sigma_s, _SHARED_BENDING * by_event).plus(np.hstack(shared))
-            noise = noise.plus(np.sqrt(np.mean(trusted_s**2)) * self._by_station)
+            shared = self._shared_errors(bending.delay_s * ~bending.near_focus, lateral_s)
             # The terms that are solved for alongside must stay last.
-            noise = noise.plus(straight.noise.terms)
+            noise = Noise(noise.sigma_s, shared).plus(straight.noise.terms)
         bent = replace(straight, kernel=kernel, noise=noise, data_s=straight.data_s - offset_s)
         return bent, Trust(bending.delay_s, bending.near_focus, none, self._unbent)
+
+    def _shared_errors(self, bending_s: FloatArray, lateral_s: FloatArray) -> SparseMatrix:
+        """Return the errors of the screens that do not average away over many picks."""
+        size_s = np.sqrt(np.mean(bending_s[self.bent] ** 2))
+        by_event = sparse.csr_array((bending_s, (np.arange(len(bending_s)), self._events)))
+        columns = [
+            _WANDERED_STD * lateral_s[:, None],
+            _SHARED_BENDING * bending_s[:, None],
+            _SHARED_BENDING * by_event,
+            _STATION_BENDING * size_s * self._by_station,
+            _ODD_BENDING * size_s * self._odd_patterns,
+        ]
+        return sparse.hstack([sparse.csr_array(each) for each in columns], format="csr")
+
+
+def _odd_patterns(traced: TracedPicks, bent: BoolArray) -> FloatArray:
+    """Return the delays by odd degrees of each layer, as columns with an rms of 1."""
+    earth, odd = traced.earth, np.r_[1:4, 9:16]
+    radii = np.unique([0, earth.icb_radius_km, earth.cmb_radius_km, earth.radius_km])
+    kernel = integrate(traced, (Block(Harmonics(radii, 3)),)).operator @ np.eye(
+        16 * (len(radii) - 1)
+    )
+    delays = kernel.reshape(len(bent), -1, 16)[..., odd].reshape(len(bent), -1) * bent[:, None]
+    return np.asarray(delays / np.sqrt(np.mean(delays[bent] ** 2, axis=0)).clip(1e-9))
 
 
 def model_screens(earth: Earth, result: Result, corrections: Corrections) -> FloatArray:
