@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from ccTomo.base.errors import InputError
+from ccTomo.base.times import refuse_times
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -28,7 +29,8 @@ _OBSPY_CLASSES = {"Events": "Catalog", "Stations": "Inventory"}
 def typed(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Check each argument that is annotated with flags or with ccTomo's own classes.
 
-    ObsPy's Catalog and Inventory are taken for Events and Stations.
+    ObsPy's Catalog and Inventory are taken for Events and Stations. No argument may be a date or
+    a duration, since times are numbers of seconds everywhere but in Events.
     """
     signature = inspect.signature(function)
 
@@ -60,6 +62,7 @@ def _from_obspy(value: object, hint: Any) -> object:
 
 def as_span(value: Any, name: str) -> tuple[float, float]:
     """Return two rising numbers, or say which argument is not that."""
+    refuse_times(value, name)
     try:
         low, high = map(float, value)
     except (TypeError, ValueError):
@@ -76,6 +79,7 @@ def check_fields(settings: object) -> None:
 
 
 def _check(name: str, value: object, hint: Any) -> None:
+    refuse_times(value, name)
     choices = typing.get_args(hint) if isinstance(hint, UnionType) else (hint,)
     wanted = [_describe(choice) for choice in choices]
     if all(wanted) and not any(_fits(value, each) for each in choices):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ccTomo.base.errors import InputError, RowError
+from ccTomo.base.times import refuse_times
 
 FloatArray: TypeAlias = NDArray[np.floating[Any]]
 ComplexArray: TypeAlias = NDArray[np.complexfloating[Any, Any]]
@@ -31,6 +32,7 @@ def as_text(values: ArrayLike) -> TextArray:
 
 def as_floats(values: ArrayLike, name: str) -> FloatArray:
     """Return `values` as floats, or say which argument is not numeric."""
+    refuse_times(values, name)
     try:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ccTomo.base.arrays import TextArray
 from ccTomo.base.errors import InputError
-from ccTomo.earth.sites import Events
+from ccTomo.earth.sites import Events, centroids
 
 # An earthquake's surface waves and early coda last about this long.
 _RINGING_S = 3 * 3600.0
@@ -58,9 +58,9 @@ def reasons_to_skip(events: Events, rules: Selection, interferer: TextArray) -> 
     if rules.mechanisms:
         faults["mechanism"] = ~np.isin(mechanisms(events), np.array(rules.mechanisms, dtype="T"))
     if rules.depth_km is not None:
-        faults["depth"] = (events.depth_km < rules.depth_km[0]) | (
-            events.depth_km > rules.depth_km[1]
-        )
+        # A hypocentre's depth is often fixed at 10 or 33 km; the centroid's shapes the coda.
+        depth_km = centroids(events).depth_km
+        faults["depth"] = (depth_km < rules.depth_km[0]) | (depth_km > rules.depth_km[1])
     if rules.min_magnitude is not None or rules.max_magnitude is not None:
         low = -np.inf if rules.min_magnitude is None else rules.min_magnitude
         high = np.inf if rules.max_magnitude is None else rules.max_magnitude
@@ -73,7 +73,7 @@ def subset_names(events: Events, by: str) -> list[str]:
     if by == "mechanism":
         return [f"{name} mechanism" for name in mechanisms(events).tolist()]
     if by == "depth":
-        classes = np.searchsorted([70, 300], events.depth_km, side="right")
+        classes = np.searchsorted([70, 300], centroids(events).depth_km, side="right")
         return [
             ("depth 0 to 70 km", "depth 70 to 300 km", "depth over 300 km")[at] for at in classes
         ]

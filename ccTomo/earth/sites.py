@@ -1,6 +1,7 @@
 """Events and stations, as structs of arrays."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +18,13 @@ from ccTomo.base.arrays import (
     same_length,
 )
 from ccTomo.base.errors import InputError
+from ccTomo.base.times import as_times
 from ccTomo.earth.sphere import site_vectors, within_arc
 
 # Well below the deepest earthquakes on Earth (700 km) and on the Moon (1200 km).
 MAX_SOURCE_DEPTH_KM = 1500
+# No depth in km is greater, so a column with one that is must be in metres.
+_EARTH_RADIUS_KM = 6371
 # South, north, west and east, in degrees.
 Region = tuple[float, float, float, float]
 # The order of the Global CMT catalogue: r is up, t is south and p is east.
@@ -46,12 +50,18 @@ def check_position(lat: FloatArray, lon: FloatArray, lat_name: str, lon_name: st
 
 
 def check_depth(depth_km: FloatArray, name: str) -> None:
-    """Refuse source depths above the surface, or so large that they must be metres."""
+    """Refuse source depths above the surface or beyond the limit."""
     require(depth_km >= 0, depth_km, f"{name} is {{}}. Give it in km below the surface, from 0.")
+    require(
+        depth_km <= _EARTH_RADIUS_KM,
+        depth_km,
+        f"{name} is {{}}, which looks like metres. Give it in km.",
+    )
     require(
         depth_km <= MAX_SOURCE_DEPTH_KM,
         depth_km,
-        f"{name} is {{}}, which looks like metres. Give it in km.",
+        f"{name} is {{}}, and sources may be at most {MAX_SOURCE_DEPTH_KM} km deep. Check the "
+        "value and its unit.",
     )
 
 
@@ -170,6 +180,9 @@ class Events:
     Each argument is one value for all events, or one for each. NaN stands for unknown in all but
     `name`, `lat`, `lon` and `depth_km`.
 
+    `lat`, `lon`, `depth_km` and `time_s` are the hypocentre, where the rupture starts and from
+    which P is timed. Long-period waves and coda come from the centroid, if that is given.
+
     Parameters
     ----------
     lat, lon : array_like
@@ -179,7 +192,8 @@ class Events:
     name : array_like of str, optional
         Distinct names. The default is event0, event1 and so on.
     time_s : array_like
-        The origin, in seconds since 1970 (UTC).
+        The origin, as datetime64, datetime, pandas times, UTCDateTime, ISO dates or seconds since
+        1970. A date without a zone is UTC. It is kept in seconds since 1970.
     magnitude : array_like
         The moment magnitude, or the nearest to it that is known.
     t_plunge_deg, null_plunge_deg : array_like
@@ -191,8 +205,7 @@ class Events:
     half_duration_s : array_like
         Half the length of the source time function.
     centroid_lat, centroid_lon, centroid_depth_km, centroid_time_s : array_like
-        Where and when the moment tensor acts, in the units of `lat`, `lon`, `depth_km` and
-        `time_s`.
+        Where and when the moment tensor acts, given as `lat`, `lon`, `depth_km` and `time_s` are.
 
     Examples
     --------
@@ -223,7 +236,7 @@ class Events:
         lon: ArrayLike,
         depth_km: ArrayLike = 0.0,
         name: ArrayLike | None = None,
-        time_s: ArrayLike = np.nan,
+        time_s: Any = np.nan,
         magnitude: ArrayLike = np.nan,
         t_plunge_deg: ArrayLike = np.nan,
         null_plunge_deg: ArrayLike = np.nan,
@@ -232,7 +245,7 @@ class Events:
         centroid_lat: ArrayLike = np.nan,
         centroid_lon: ArrayLike = np.nan,
         centroid_depth_km: ArrayLike = np.nan,
-        centroid_time_s: ArrayLike = np.nan,
+        centroid_time_s: Any = np.nan,
     ) -> None:
         components = _tensor_columns(moment_tensor)
         columns = _named_columns(
@@ -241,7 +254,7 @@ class Events:
             lat=lat,
             lon=lon,
             depth_km=depth_km,
-            time_s=time_s,
+            time_s=as_times(time_s, "time_s"),
             magnitude=magnitude,
             t_plunge_deg=t_plunge_deg,
             null_plunge_deg=null_plunge_deg,
@@ -249,7 +262,7 @@ class Events:
             centroid_lat=centroid_lat,
             centroid_lon=centroid_lon,
             centroid_depth_km=centroid_depth_km,
-            centroid_time_s=centroid_time_s,
+            centroid_time_s=as_times(centroid_time_s, "centroid_time_s"),
             **components,
         )
         check_depth(columns["depth_km"], "depth_km")
