@@ -1,4 +1,4 @@
-"""Phase names: TauP's spelling, the field's short forms, and groups of legs in any order.
+"""Phase names: TauP's and IASPEI's spellings, short forms, and groups of legs in any order.
 
 A leg runs from the surface back to it. It is made of passes, each down or up through one
 segment: P or S in the mantle, K in the outer core, I or J in the inner core.
@@ -7,6 +7,7 @@ segment: P or S in the mantle, K in the outer core, I or J in the inner core.
 import itertools
 import math
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -23,13 +24,21 @@ SHORT_FORMS = {"I": "PKIKP", "J": "PKJKP", "K": "PKP", "c": "PcP"}
 
 _CORE_VISIT = r"K(?:iK|[IJ]+K)?"
 _SPELLED = rf"[PS](?:c[PS]|(?:{_CORE_VISIT})+[PS])?"
+# IASPEI's P', P4KP and PK2IKP (Storchak et al. 2003), and the older PK4P.
+_ABRIDGED = r"[PS](?:'|(?:[0-9]+K|K[0-9]+IK|K[0-9]+)[PS])"
 _TOKEN = re.compile(
-    rf"(?:(?P<spelled>{_SPELLED})|(?P<short>I+|J+|K+|c)|\((?P<inner>[^()]+)\))(?P<count>[0-9]*)"
+    rf"(?:(?P<abridged>{_ABRIDGED})|(?P<spelled>{_SPELLED})|(?P<short>I+|J+|K+|c)"
+    r"|\((?P<inner>[^()]+)\))(?P<count>[0-9]*)"
 )
+# As in PKPdf, PKP-DF, PKP_df and PKP(DF).
+_BRANCH = re.compile(r"[ _-]?(\()?(?P<branch>ab|bc|cd|df|ac|AB|BC|CD|DF|AC)(?(1)\))$")
+# What these branches make of a ray that turns in the outer core.
+_DEEPER_VISITS = {"cd": "KiK", "df": "KIK"}
+_PRIMES = str.maketrans(dict.fromkeys("\u2032\u2019\u02b9\u00b4", "'"))
 _HELP = (
-    "Use P, S, K, I and J legs with c and i reflections (PKiKP, ScSScS, pPKIKP), or the short "
-    "forms I, J, K and c with counts (I6, I4J, Kc). Diffracted, head and crustal waves are not "
-    "traced."
+    "Use P, S, K, I and J legs with c and i reflections (PKiKP, ScSScS, pPKIKP), IASPEI's "
+    "names (PKPdf, P'P', S3KS), or the short forms I, J, K and c with counts (I6, I4J, Kc). "
+    "Diffracted, head and crustal waves are not traced."
 )
 
 
@@ -155,9 +164,13 @@ def group_of(legs: Counter[str], first_wave: str) -> Phase:
 def parse_phase(name: str) -> Phase:
     """Return the phase that `name` stands for, or refuse a name that is no ray."""
     check_count(len(name), MAX_NAME_LENGTH, "letters in a phase name", "Use counts, as in I24.")
-    whole = re.fullmatch(r"([ps]?)(\{?)(.*?)(\}?)(ab|bc|df|ac)?", name.strip(), re.DOTALL)
+    # Names copied from papers have typeset primes and subscripts.
+    text = unicodedata.normalize("NFKC", name.translate(_PRIMES)).strip()
+    suffix = _BRANCH.search(text)
+    branch = suffix["branch"].lower() if suffix else ""
+    whole = re.fullmatch(r"([ps]?)(\{?)(.*?)(\}?)", _BRANCH.sub("", text), re.DOTALL)
     assert whole is not None
-    upgoing, opening, body, closing, branch = whole.groups("")
+    upgoing, opening, body, closing = whole.groups()
     try:
         if bool(opening) != bool(closing) or not (body or (upgoing and not opening)):
             raise InputError(_HELP)
@@ -182,7 +195,10 @@ def _parse_legs(body: str) -> tuple[str, ...]:
         count = int(token["count"] or 1)
         if count == 0 or (token["count"] and token["spelled"] in ("P", "S", "PKP")):
             # P410P names a depth and PKP2 an old branch, so neither is read as a count.
-            raise InputError("Counts start at 1, and P, S and PKP need brackets for one: (PKP)2.")
+            raise InputError(
+                "Counts start at 1, and P, S and PKP need brackets for one: (PKP)2. The old PKP1 "
+                "and PKP2 are PKPbc and PKPab."
+            )
         total = len(legs) + min(count, 10**15) * len(unit)
         check_count(total, MAX_LEGS, "legs in a phase", "Check the count.")
         legs += unit * count
@@ -193,6 +209,8 @@ def _parse_legs(body: str) -> tuple[str, ...]:
 
 
 def _spell(token: re.Match[str]) -> str:
+    if token["abridged"]:
+        return _unabridged(token["abridged"])
     short = token["short"]
     if not short:
         return token["spelled"]
@@ -203,12 +221,23 @@ def _spell(token: re.Match[str]) -> str:
     return f"PK{short}KP"
 
 
+def _unabridged(leg: str) -> str:
+    if leg.endswith("'"):
+        return f"{leg[0]}K{leg[0]}"
+    count = int(leg.strip("PSKI"))
+    if count == 0:
+        raise InputError("Counts start at 1.")
+    check_count(count, MAX_LEGS, "legs in a phase", "Check the count.")
+    core = f"K{'I' * count}K" if "I" in leg else "K" * count
+    return leg[0] + core + leg[-1]
+
+
 def _reads_two_ways(first: re.Match[str], second: re.Match[str]) -> bool:
     """Whether a short form touches a spelled leg so that it may be a slip, as in ScScS or PIP."""
     if first["count"]:
         return False
     short = first["short"] or second["short"]
-    spelled = first["spelled"] or second["spelled"]
+    spelled = first["spelled"] or second["spelled"] or first["abridged"] or second["abridged"]
     return bool(short and spelled and (short in ("c", "K") or len(spelled) == 1))
 
 
@@ -216,13 +245,16 @@ def _apply_branch(legs: tuple[str, ...], branch: str) -> tuple[tuple[str, ...], 
     if not branch:
         return legs, ""
     turns_in_outer_core = any(Pass(2, True, True) in leg_passes(leg) for leg in legs)
-    if branch == "df" and any("K" in leg and "i" not in leg for leg in legs):
+    deeper = _DEEPER_VISITS.get(branch)
+    # PKiKP has no df branch, and PKIKP no cd.
+    other_branch = "i" if branch == "df" else "[IJ]"
+    if deeper and any("K" in leg and not re.search(other_branch, leg) for leg in legs):
         deepened = (
-            re.sub(_CORE_VISIT, lambda visit: "KIK" if visit[0] == "K" else visit[0], leg)
+            re.sub(_CORE_VISIT, lambda visit: deeper if visit[0] == "K" else visit[0], leg)
             for leg in legs
         )
         return tuple(deepened), ""
-    if branch == "df" or not turns_in_outer_core:
+    if deeper or not turns_in_outer_core:
         raise InputError(f"The suffix {branch} needs a leg that turns in the core.")
     return legs, "" if branch == "ac" else branch
 

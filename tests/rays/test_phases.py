@@ -26,6 +26,27 @@ from ccTomo.rays.phases import parse_phase
         ("ScS2", "ScSScS"),
         ("pI2", "pPKIKPPKIKP"),
         ("I(ScS)2", "PKIKPScSScS"),
+        ("PKPcd", "PKiKP"),
+        ("pPKPcd", "pPKiKP"),
+        ("SKPcd", "SKiKP"),
+        ("PKP(DF)", "PKIKP"),
+        ("PKP-cd", "PKiKP"),
+        ("PKP_BC", "PKPbc"),
+        ("P'", "PKP"),
+        ("P'P'", "PKPPKP"),
+        ("P\u2032P\u2032df", "PKIKPPKIKP"),
+        ("P\u2019P\u2019ab", "PKPPKPab"),
+        ("P'3", "PKPPKPPKP"),
+        ("sP'", "sPKP"),
+        ("S'S'ac", "SKSSKS"),
+        ("P'S'", "PKPSKS"),
+        ("P4KP", "PKKKKP"),
+        ("PK4P", "PKKKKP"),
+        ("P3KPbc", "PKKKPbc"),
+        ("S3KS", "SKKKS"),
+        ("S2KP", "SKKP"),
+        ("PK2IKP", "PKIIKP"),
+        ("ScS\u2082", "ScSScS"),
     ],
 )
 def test_short_forms_are_taups_phases(short, spelled):
@@ -62,6 +83,16 @@ def test_short_forms_are_taups_phases(short, spelled):
         "I2*",
         "I999999999",
         "X",
+        "Pcd",
+        "PKIKPcd",
+        "PKiKPdf",
+        "PKP(df",
+        "P0KP",
+        "P999999999KP",
+        "SmKS",
+        "P''",
+        "P'660P'",
+        "P4KPcP",
     ],
 )
 def test_a_name_that_is_no_ray_is_refused(name):
@@ -70,13 +101,30 @@ def test_a_name_that_is_no_ray_is_refused(name):
 
 
 @settings(max_examples=600)
-@given(st.text("PSKIJcips0123(){}abdf", max_size=9))
+@given(st.text("PSKIJcips0123(){}abdf'", max_size=9))
 def test_any_text_is_refused_or_reads_back_from_its_name(text):
     try:
         phase = parse_phase(text)
     except ccTomo.InputError:
         return
     assert parse_phase(phase.name) == phase
+
+
+@pytest.mark.parametrize(
+    ("name", "taup_name", "distance_deg"),
+    [
+        ("PKPcd", "PKiKP", 130),
+        ("P'P'", "PKPPKP", 60),
+        ("P4KP", "PKKKKP", 50),
+        ("S3KS", "SKKKS", 140),
+    ],
+)
+def test_iaspei_names_arrive_when_taups_do(ak135, name, taup_name, distance_deg):
+    from obspy.taup import TauPyModel
+
+    expected = TauPyModel("ak135").get_travel_times(0, distance_deg, [taup_name])
+    found = ccTomo.find_arrivals(ak135, name, distance_deg, 0)
+    assert found.time_s.min() == pytest.approx(expected[0].time, abs=0.1)
 
 
 def test_a_groups_kernel_is_the_mean_over_its_orders(ak135):
