@@ -13,6 +13,7 @@ from ccTomo.io.results import hdf
 from ccTomo.io.results.correlogram_file import correlogram_from
 from ccTomo.stages.arguments import study_of
 from ccTomo.stages.event_work import Correlating, Dissecting
+from ccTomo.stages.screening import known_faults
 from ccTomo.stages.study import Reading, Study
 from ccTomo.waveforms.correlogram import Correlogram, combine
 from ccTomo.waveforms.synthetic_stack import Observation, Recording
@@ -102,7 +103,8 @@ def observe(
     The first event is also dissected, if that is asked for.
     """
     reading.check_window(study.period_s)
-    plain = Correlating(settings.bin_deg, settings.max_lag_s, settings.max_offset_deg)
+    faults = known_faults(study, reading.window_s)
+    plain = Correlating(settings.bin_deg, settings.max_lag_s, settings.max_offset_deg, faults)
     works: Sequence[Correlating] = [replace(plain, dissecting=dissecting), plain]
     total, recordings = None, []
     for row, file in study.results(works, reading):

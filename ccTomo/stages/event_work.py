@@ -20,7 +20,8 @@ from ccTomo.io.seismic.records import Entry, as_records, log_columns, one_per_st
 from ccTomo.io.seismic.seismograms import Trace
 from ccTomo.io.seismic.stations_file import Epochs, read_epochs
 from ccTomo.rays.corrections import Corrections
-from ccTomo.waveforms.conditioning import Records, condition, opposed_rows
+from ccTomo.waveforms.bad_stations import BadStation, bad_stations, evidence_of
+from ccTomo.waveforms.conditioning import Records, condition
 from ccTomo.waveforms.correlogram import correlate
 from ccTomo.waveforms.dissection import dissect
 from ccTomo.waveforms.mode_records import coda_request
@@ -44,6 +45,16 @@ class Source:
 
 
 @dataclass(frozen=True)
+class Screening:
+    """Gather what an event says of its stations' signs and clocks."""
+
+    def write(self, group: Any, source: Source, records: Records) -> None:
+        """Do the work, and put its results in an HDF5 group."""
+        hdf.write_array(group, "screened", records.stations.name)
+        hdf.write_array(group, "evidence", evidence_of(records).view(np.float32))
+
+
+@dataclass(frozen=True)
 class Dissecting:
     """Follow some features through an event's coda."""
 
@@ -58,6 +69,7 @@ class Correlating:
     bin_deg: float
     max_lag_s: float
     max_offset_deg: float | None
+    faults: tuple[BadStation, ...] = ()
     dissecting: Dissecting | None = None
 
     def write(self, group: Any, source: Source, records: Records) -> None:
@@ -88,6 +100,7 @@ class PickingConstituents:
     rules: Rules
     corrections: Corrections
     screens: FloatArray | None = None
+    faults: tuple[BadStation, ...] = ()
 
     def write(self, group: Any, source: Source, records: Records) -> None:
         """Do the work, and put its results in an HDF5 group."""
@@ -110,7 +123,7 @@ class PickingConstituents:
             )
 
 
-Work = Correlating | PickingConstituents
+Work = Screening | Correlating | PickingConstituents
 
 
 @dataclass(frozen=True)
@@ -138,8 +151,13 @@ def candidate_columns(candidates: Picks) -> dict[str, AnyArray]:
     return {name: getattr(candidates, name) for name in names} | candidates.extra
 
 
-def conditioned_records(source: Source) -> tuple[Records, list[Entry]]:
-    """Return an event's vertical records, one a station, and the log of any faults."""
+def conditioned_records(
+    source: Source, faults: Sequence[BadStation] | None = ()
+) -> tuple[Records, list[Entry]]:
+    """Return an event's vertical records, one a station, and the log of what was wrong.
+
+    Bad stations are left out, with the known `faults`. With None, none is looked for.
+    """
     origin = float(source.event.time_s[0])
     epochs = source.stations if source.records else None
     epochs = read_epochs(epochs) if isinstance(epochs, Path) else epochs
@@ -150,28 +168,18 @@ def conditioned_records(source: Source) -> tuple[Records, list[Entry]]:
     records = condition(
         as_records(channels, source.base), source.normalisation_s, source.whitening_hz
     )
-    reversed_, doubtful = opposed_rows(records)
-    records.samples[reversed_] *= -1
-    log += [
-        Entry(
-            channels[row].trace.name, "kept", "turned over: opposite in sign to all its neighbours"
-        )
-        for row in reversed_
-    ]
-    log += [
-        Entry(channels[row].trace.name, "dropped", "opposite in sign to most of its neighbours")
-        for row in doubtful
-    ]
-    if len(doubtful):
-        kept = np.delete(np.arange(len(channels)), doubtful)
-        records = replace(take(records, kept), stations=take(records.stations, kept))
-    return records, log
+    if faults is None or not (bad := bad_stations(records, faults)):
+        return records, log
+    row_of = {name: row for row, name in enumerate(records.stations.name.tolist())}
+    log += [Entry(channels[row_of[each.name]].trace.name, "dropped", each.reason) for each in bad]
+    kept = np.delete(np.arange(len(channels)), [row_of[each.name] for each in bad])
+    return replace(take(records, kept), stations=take(records.stations, kept)), log
 
 
 def do_work(job: tuple[Source, Work]) -> bytes:
     """Condition an event's records and work on them. Return the bytes of an HDF5 file."""
     source, work = job
-    records, log = conditioned_records(source)
+    records, log = conditioned_records(source, None if isinstance(work, Screening) else work.faults)
     with hdf.in_memory() as file:
         file.attrs["stations"] = len(records.stations)
         hdf.write_columns(file, "log", log_columns(log))

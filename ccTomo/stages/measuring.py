@@ -26,6 +26,7 @@ from ccTomo.rays.corrections import Corrections, spin_of
 from ccTomo.stages.arguments import study_of
 from ccTomo.stages.correlating import observe
 from ccTomo.stages.event_work import Candidates, PickingConstituents, candidates_from
+from ccTomo.stages.screening import known_faults
 from ccTomo.stages.study import Reading, Study
 from ccTomo.waveforms.mode_records import coda_request
 from ccTomo.waveforms.picking import IMPURE, Rules, has_shear_legs, needs_synthetic
@@ -230,7 +231,8 @@ def pick_events(
     if checked:
         coda_request(earth, study.period_s, corrections.gravity)
     aligned = replace(corrections, mantle=())
-    work = PickingConstituents(earth, features, rules_of(settings), aligned, screens)
+    faults = known_faults(study, reading.window_s)
+    work = PickingConstituents(earth, features, rules_of(settings), aligned, screens, faults)
     kept, fates, pure = [], Counter[str](), set[str]()
     for _, file in study.results([work], reading):
         if (found := candidates_from(file)) is not None:

@@ -5,17 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ccTomo.base.arrays import BoolArray, FloatArray, IntArray, chunks
+from ccTomo.base.arrays import BoolArray, FloatArray, chunks
 from ccTomo.base.compiled import compiled
 from ccTomo.base.parallel import thread_map
 from ccTomo.earth.sites import Stations
 from ccTomo.waveforms.resampling import TimeBase
-
-# A record is reversed if it correlates this badly with most of its neighbours within this angle.
-_REVERSED_BELOW = -0.3
-_NEIGHBOURS, _NEIGHBOURHOOD_DEG = 6, 2.0
-# Stations this close are taken for elements of one array, which share a kind of instrument.
-_ARRAY_DEG = 0.25
 
 
 @dataclass(frozen=True)
@@ -78,33 +72,3 @@ def inverse_running_mean(values: FloatArray, valid: BoolArray, half: int) -> Flo
                     (totals[last] - totals[first]) / (counts[last] - counts[first]), floor
                 )
     return out
-
-
-def opposed_rows(records: Records) -> tuple[IntArray, IntArray]:
-    """Return the conditioned records that are surely upside down, and those that may be.
-
-    The coda is steep, so nearby stations record nearly the same wave. A record is judged against
-    two or more neighbours. Where they disagree among themselves, either side may be the wrong one.
-    """
-    points, samples = records.stations.vectors, np.ascontiguousarray(records.samples[:, ::3])
-    sizes = np.sqrt(np.einsum("ij,ij->i", samples, samples)).clip(1e-30)
-    site = np.array([np.argmax(points @ each > np.cos(np.radians(_ARRAY_DEG))) for each in points])
-    sure, doubtful = list[int](), list[int]()
-
-    def opposed(row: int, others: IntArray) -> BoolArray:
-        least = _REVERSED_BELOW * sizes[row] * sizes[others]
-        return np.asarray(samples[others] @ samples[row] < least)
-
-    for row, point in enumerate(points):
-        closeness = points @ point
-        closeness[row] = -1
-        near = np.flatnonzero(closeness > np.cos(np.radians(_NEIGHBOURHOOD_DEG)))
-        near = near[np.argsort(-closeness[near])]
-        # Every site votes once before any votes twice, so that one dense array cannot outvote all.
-        repeats = np.ones(len(near), dtype=bool)
-        repeats[np.unique(site[near], return_index=True)[1]] = False
-        voters = near[np.argsort(repeats, kind="stable")[:_NEIGHBOURS]]
-        if (against := opposed(row, voters)).sum() > max(len(voters) / 2, 1):
-            alone = against.all() and opposed(row, near[:_NEIGHBOURS]).all()
-            (sure if alone else doubtful).append(row)
-    return np.array(sure, dtype=np.int64), np.array(doubtful, dtype=np.int64)

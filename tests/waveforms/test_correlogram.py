@@ -6,7 +6,7 @@ from scipy import fft
 
 import ccTomo
 from ccTomo.earth import sphere
-from ccTomo.waveforms.conditioning import Records, condition, opposed_rows
+from ccTomo.waveforms.conditioning import Records, condition
 from ccTomo.waveforms.correlogram import Correlogram, combine, correlate, slant_stack
 from ccTomo.waveforms.dissection import dissect
 from ccTomo.waveforms.peaks import taper
@@ -91,18 +91,3 @@ def test_conditioning_flattens_a_burst_and_a_step_in_the_spectrum():
     whitened = condition(replace(records, samples=coloured.astype(np.float32)), 0, 0.002).samples[0]
     amplitude = np.abs(fft.rfft(whitened))
     assert amplitude[330:400].mean() == pytest.approx(amplitude[210:280].mean(), rel=0.25)
-
-
-def test_a_record_opposite_to_all_its_neighbours_is_found():
-    samples = noise(1) + 0.3 * noise(5, 1)
-    samples[2] *= -1
-    sure, doubtful = opposed_rows(records_of(samples, 0, np.arange(5) * 0.3))
-    assert (sure.tolist(), doubtful.tolist()) == ([2], [])
-
-
-def test_a_dense_array_does_not_outvote_the_stations_around_it():
-    samples = noise(1) + 0.3 * noise(14, 1)
-    samples[6:] *= -1
-    lon = np.append(np.arange(6) * 0.3, 0.01 + np.arange(8) * 0.01)
-    sure, doubtful = opposed_rows(records_of(samples, 0, lon))
-    assert (sure.tolist(), doubtful.tolist()) == ([], list(range(6, 14)))
