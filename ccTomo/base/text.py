@@ -15,6 +15,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_TEXT = {
+    b"\x1f\x8b": "It is compressed with gzip: unpack it.",
+    b"\xd0\xcf\x11\xe0": "If it is an .xls workbook, save it as .xlsx or CSV.",
+}
 
 
 def read_bytes(path: Path, most: int = -1) -> bytes:
@@ -31,6 +35,9 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
 def read_text(path: Path) -> str:
     """Return a file's text with plain newlines, whatever its encoding and line ends."""
     data = read_bytes(path)
+    for signature, advice in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise InputError(f"{path}: this is not a text file. {advice}")
     try:
         text = _decode(data, path)
     except UnicodeDecodeError:

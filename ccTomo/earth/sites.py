@@ -105,6 +105,11 @@ def moment_of_magnitude(magnitude: FloatArray | float) -> FloatArray:
     return np.asarray(10 ** (1.5 * np.clip(magnitude, -30, 30) + 9.1))
 
 
+def magnitude_of_moment(moment_n_m: FloatArray | float) -> FloatArray:
+    """Return the moment magnitude of a scalar moment in N m."""
+    return np.asarray((np.log10(moment_n_m) - 9.1) / 1.5)
+
+
 def scalar_moment(moment_tensor: FloatArray) -> FloatArray:
     """Return the scalar moment of each row of six: the tensor's norm over sqrt(2)."""
     matrices = moment_tensor[..., _MATRIX_PLACES]

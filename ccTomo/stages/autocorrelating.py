@@ -1,5 +1,6 @@
 """From records of P coda to the layer under each station."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ import numpy as np
 
 from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import TEXT, BoolArray, FloatArray, IntArray, TextArray, take
+from ccTomo.base.errors import first_few
 from ccTomo.base.progress import track
 from ccTomo.base.record_log import RecordLog, dropped_remark, join_logs
 from ccTomo.config.reader import checked_options
@@ -138,7 +140,8 @@ def autocorrelate(
     records : obspy.Stream or str
         Records, or a pattern of files in which {event} stands for an event's name.
     events : Events or obspy.Catalog, optional
-        With origin times. Records at 30 to 95 degrees and beyond 120 are cut around P and rotated.
+        With origin times. Records at 30 to 95 degrees and beyond 120 are cut around the P wave of
+        the hypocentre, and rotated.
         Without events, records are taken as they are, by the Z or R that ends their channel code,
         and SAC's `gcarc` and `evdp` give the move-out.
     stations : Stations or obspy.Inventory, optional
@@ -234,6 +237,7 @@ def _read_codas(
 ) -> tuple[dict[str, _Station], RecordLog]:
     stations: dict[str, _Station] = defaultdict(_Station)
     window_s, top_hz, logs = _window_s(settings), settings.band_hz[1], []
+    timed_by_centroid = []
     for gather in gathers:
         entries: list[Entry] = []
         source = gather.records, gather.folder, Locator(gather.epochs)
@@ -241,10 +245,18 @@ def _read_codas(
             windows = ready_windows(earth, *source, top_hz, entries)
         else:
             windows = event_windows(earth, gather.event, *source, window_s, top_hz, entries)
+            if gather.event.time_s[0] == gather.event.centroid_time_s[0]:
+                timed_by_centroid.append(gather.event.name[0])
         for window in windows:
             stations[window.station].add(window)
         # P comes at a different time at each station, so the windows share no start.
         logs.append(log_of(entries, gather.event, np.nan))
+    if timed_by_centroid:
+        warnings.warn(
+            f"The origin of {first_few(timed_by_centroid)} is at the centroid's time, so P may "
+            "come before its window. Give the hypocentre.",
+            stacklevel=2,
+        )
     return stations, join_logs(logs)
 
 

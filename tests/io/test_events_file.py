@@ -5,8 +5,9 @@ from obspy.core import event as quakeml
 from obspy.imaging.scripts.mopad import MomentTensor
 
 import ccTomo
+from ccTomo.earth.faults import double_couple
 from ccTomo.earth.sites import scalar_moment
-from ccTomo.io.seismic.events_file import double_couple, write_events
+from ccTomo.io.seismic.events_file import write_events
 from tests.helpers import rows_of
 
 NDK = (
@@ -57,7 +58,7 @@ def test_ndk_and_quakeml_give_the_tensor_in_n_m_the_half_duration_and_the_centro
     event.preferred_origin_id = event.origins[0].resource_id
     event.origins[1].origin_type = None
     from_quakeml = through_quakeml(tmp_path, event)
-    assert (from_ndk.lat[0], from_quakeml.lat[0]) == (10.1, 10)
+    assert (from_ndk.lat[0], from_quakeml.lat[0]) == (10, 10)
     for events in (from_ndk, from_quakeml):
         assert events.moment_tensor[0] / 1e19 == pytest.approx([3, -1, -2, 0.4, 0.5, 0.6])
         assert events.half_duration_s[0] == 9

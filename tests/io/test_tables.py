@@ -200,5 +200,5 @@ def test_ndk_and_quakeml_give_the_catalogues_own_axes(tmp_path):
     for each in (events, ccTomo.read_events(tmp_path / "events.xml")):
         assert each.name.tolist() == ["C202001020304A"]
         assert (each.t_plunge_deg[0], each.null_plunge_deg[0], each.depth_km[0]) == pytest.approx(
-            (75, 0, 35), abs=0.1
+            (75, 0, 30), abs=0.1
         )

@@ -26,7 +26,14 @@ from ccTomo.constituents.picks import (
 from ccTomo.constituents.window_rows import WindowRows
 from ccTomo.io.output import staged, write_csv
 from ccTomo.io.results import hdf
-from ccTomo.io.text.site_columns import EVENT_DEPTH, EVENT_LAT, EVENT_LON, EVENT_NAME, kilometres
+from ccTomo.io.text.site_columns import (
+    EVENT_DEPTH,
+    EVENT_LAT,
+    EVENT_LON,
+    EVENT_NAME,
+    kilometres,
+    source_depths,
+)
 from ccTomo.io.text.tables import read_table
 from ccTomo.rays.bundle import RayRequests
 
@@ -37,7 +44,7 @@ _BY_SIDE = {
         "longitude# long# stlo# station#_lon station#_longitude station_lon# station_longitude#"
     ),
     "phase#": "",
-    "slowness#": "slowness#_s_deg ray_parameter# rayp#",
+    "slowness#": "slowness#_s_deg ray_parameter# ray_parameter#_s_deg rayp# rayp#_s_deg",
     "elevation#_km": "",
     "elevation#_m": "elevation# stel#",
 }
@@ -47,9 +54,9 @@ _SYNONYMS = {
     "event_lon": EVENT_LON,
     "event_depth_km": f"depth_km {EVENT_DEPTH}",
     **{n.replace("#", side): w.replace("#", side) for side in "12" for n, w in _BY_SIDE.items()},
-    "time_s": "time time_sec travel_time travel_time_s observed_s",
-    "sigma_s": "sigma sigma_sec error error_s uncertainty uncertainty_s std std_s",
-    "period_s": "period",
+    "time_s": "time travel_time observed_s",
+    "sigma_s": "sigma error uncertainty std",
+    "period_s": "period dominant_period central_period",
     "event_depth_m": "depth_m",
 }
 # Picks of stacks list their arrays' centres in CSV, which is enough to read but not to invert.
@@ -98,8 +105,10 @@ def read_picks(path: str | Path) -> Picks:
         )
     columns: dict[str, Any] = {name: table.text(name) for name in TEXT_COLUMNS}
     for name in (*COLUMNS, *OPTIONAL_COLUMNS):
-        if name.endswith("_km"):
-            columns[name] = kilometres(table, name, required=name in COLUMNS)
+        if name == "event_depth_km":
+            columns[name] = source_depths(table, name, required=True)
+        elif name.endswith("_km"):
+            columns[name] = kilometres(table, name, required=False)
         elif name not in columns:
             columns[name] = table.numbers(name, name in COLUMNS and name not in ("lat2", "lon2"))
     with table.naming_lines():

@@ -5,6 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([.,' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2\d{4}")
+_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?Z?", re.ASCII)
 # Spreadsheets run a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -52,17 +54,19 @@ def parse_numbers(
     cells: TextArray, name: str, required: bool, decimal_commas: Callable[[], bool | None]
 ) -> FloatArray:
     """Return a column as floats. A number that can be read in two ways is refused."""
+    texts = cells.tolist()
     try:
-        values = np.where(cells == "", "nan", cells).astype(float)
+        filled = texts if required else [text or "nan" for text in texts]
+        values: FloatArray = np.fromiter(map(float, filled), float, len(texts))
         doubtful = ~np.isfinite(values) if required else np.isinf(values)
-        if not doubtful.any() and not decimal_commas() and (np.strings.find(cells, "_") < 0).all():
+        if not doubtful.any() and not decimal_commas() and "_" not in "".join(texts):
             return values
     except ValueError:
         values = np.empty(len(cells))
     # Coordinates never reach a thousand, so a mark in one is always a decimal mark.
     small = bool(re.search("lat|lon|slowness|magnitude|plunge|sigma", name))
     commas = decimal_commas()
-    for row, cell in enumerate(cells.tolist()):
+    for row, cell in enumerate(texts):
         try:
             values[row] = _number(cell, name, commas, small)
         except InputError as error:
@@ -119,9 +123,16 @@ def parse_times(cells: TextArray, name: str, required: bool) -> FloatArray:
 
 def parse_time(text: str, day_first: bool = False, needs_seconds: bool = False) -> float:
     """Return one date as seconds since 1970."""
+    if _ISO_TIME.fullmatch(text):
+        # Most catalogues write this, and dateutil takes a hundred times as long.
+        with suppress(ValueError):
+            return _seconds_since_1970(datetime.datetime.fromisoformat(text))
     from dateutil import parser
 
     text = re.sub(r"(:\d\d),(\d)", r"\1.\2", text)
+    if rounded_up := re.fullmatch(r"(.*\d:\d\d):60(\D.*)?", text):
+        # Catalogues round 59.96 s to 60.0 without carrying the minute.
+        return parse_time(f"{rounded_up[1]}:59{rounded_up[2] or ''}", day_first) + 1
     if needs_seconds and not re.search(r"\d:\d\d:\d\d|\d{8}[T _]?\d{6}", text):
         raise InputError("An origin needs its time of day to the second.")
     try:
@@ -142,7 +153,11 @@ def parse_time(text: str, day_first: bool = False, needs_seconds: bool = False) 
         raise InputError("That is not a date that can be read.") from None
     if moment != again or str(moment.year) not in text:
         raise InputError("A date needs its day, month and four-digit year.")
-    return float(moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp())
+    return _seconds_since_1970(moment)
+
+
+def _seconds_since_1970(moment: datetime.datetime) -> float:
+    return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
 
 
 def iso_time(seconds: float) -> str:
