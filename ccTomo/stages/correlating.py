@@ -16,7 +16,7 @@ from ccTomo.stages.event_work import Correlating, Dissecting
 from ccTomo.stages.screening import known_faults
 from ccTomo.stages.study import Reading, Study
 from ccTomo.waveforms.correlogram import Correlogram, combine
-from ccTomo.waveforms.synthetic_stack import Observation, Recording
+from ccTomo.waveforms.synthetic_stack import PILOT_EVENTS, Observation, Recording
 
 
 @typed
@@ -106,10 +106,11 @@ def observe(
     faults = known_faults(study, reading.window_s)
     plain = Correlating(settings.bin_deg, settings.max_lag_s, settings.max_offset_deg, faults)
     works: Sequence[Correlating] = [replace(plain, dissecting=dissecting), plain]
-    total, recordings = None, []
+    total, pilot, recordings = None, None, list[Recording]()
     for row, file in study.results(works, reading):
         own, stations = correlogram_from(file), Stations(**hdf.read_columns(file["stations"]))
         event = take(study.events, slice(row, row + 1))
+        pilot = total if len(recordings) == PILOT_EVENTS else pilot
         recordings.append(Recording(event, stations, hdf.read_array(file["switches"])))
         total = combine(total, own)
         if each_event:
@@ -119,4 +120,4 @@ def observe(
         replace(total, record_log=reading.log),
         (study.normalisation_s, study.whitening_hz),
     )
-    return Observation(stack, recordings, *widths, settings.max_offset_deg)
+    return Observation(stack, recordings, *widths, settings.max_offset_deg, pilot)

@@ -16,22 +16,20 @@ from ccTomo.constituents.features import feature_curve
 from ccTomo.constituents.picks import Picks, join_picks, with_log
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events
-from ccTomo.earth.uncertainty import radial_uncertainty
 from ccTomo.inverse.drift import model_screens
 from ccTomo.inverse.iteration import Forward
 from ccTomo.inverse.result import Result
-from ccTomo.io.models.modes_cache import cached_modes
 from ccTomo.io.results.picks_file import picks_from
-from ccTomo.rays.corrections import Corrections, spin_of
+from ccTomo.rays.corrections import Corrections
 from ccTomo.stages.arguments import study_of
 from ccTomo.stages.correlating import observe
 from ccTomo.stages.event_work import Candidates, PickingConstituents, candidates_from
 from ccTomo.stages.screening import known_faults
 from ccTomo.stages.study import Reading, Study
+from ccTomo.stages.window_fitting import fit_correlogram
 from ccTomo.waveforms.mode_records import coda_request
 from ccTomo.waveforms.picking import IMPURE, Rules, has_shear_legs, needs_synthetic
-from ccTomo.waveforms.radial_fit import MOST_PASSES, Physics, RadialFit, fit_notes, fit_windows
-from ccTomo.waveforms.synthetic_stack import Observation
+from ccTomo.waveforms.radial_fit import MOST_PASSES, fit_notes
 from ccTomo.waveforms.window_picks import window_picks
 
 NO_MATCH = (
@@ -184,15 +182,6 @@ def measure(
     for note in notes:
         warnings.warn(note, stacklevel=3)
     return with_log(join_picks(tables), join_logs([each.log for each in readings]))
-
-
-def fit_correlogram(
-    earth: Earth, observation: Observation, corrections: Corrections, most_passes: int
-) -> RadialFit:
-    """Measure a correlogram's windows, with the physics that the corrections ask for."""
-    physics = Physics(corrections.gravity, spin_of(earth, corrections), cached_modes)
-    layers = radial_uncertainty(earth, bool(corrections.crust))
-    return fit_windows(earth, observation, layers, physics, most_passes)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,12 @@ from ccTomo.modes.catalogue import Modes
 from ccTomo.waveforms.conditioning import Records
 from ccTomo.waveforms.correlogram import Correlogram, correlate
 from ccTomo.waveforms.resampling import TimeBase
-from ccTomo.waveforms.synthetic_stack import Observation, Recording, switches_of
+from ccTomo.waveforms.synthetic_stack import (
+    Observation,
+    Recording,
+    spherical_synthetic,
+    switches_of,
+)
 
 # Each event costs two synthetics, so only the largest are stacked.
 MOST_EVENTS = 3
@@ -40,7 +45,9 @@ def with_mock_data(observation: Observation, modes: Modes) -> Observation:
     Real coda matches a synthetic in its features and not wiggle for wiggle, and so does this.
     """
     moved = [replace(each, event=_moved(each.event)) for each in observation.recordings]
-    return replace(observation, stack=replace(observation, recordings=moved).synthetic(modes))
+    return replace(
+        observation, stack=spherical_synthetic(replace(observation, recordings=moved), modes)
+    )
 
 
 def _moved(event: Events) -> Events:

@@ -4,7 +4,7 @@ Delays reach half a period and more, where one linear step fails. So a broad mod
 fitted, its modes are computed, and the windows are measured again, until the model settles.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -16,7 +16,7 @@ from ccTomo.earth.radial import Earth
 from ccTomo.earth.uncertainty import CRUST, Uncertain, joint_patterns
 from ccTomo.modes.catalogue import compute_modes
 from ccTomo.waveforms.mode_records import ModeSource, coda_request, mechanism_note
-from ccTomo.waveforms.synthetic_stack import Observation
+from ccTomo.waveforms.synthetic_stack import Observation, Synthesiser, spherical_synthetic
 from ccTomo.waveforms.window_delays import Measured, Trial
 
 MOST_PASSES = 8
@@ -25,8 +25,10 @@ _LEAST_PAIRS = 100
 _SAME_WINDOWS = 0.15
 # The fit must not be held back by its prior, which is therefore this much wider for a whole layer.
 _LEAST_LAYER_PRIOR = 0.012
-# The model has settled when no window's predicted delay moves by more than this share of its error.
-_SETTLED = 0.6
+# The model has settled when no window's predicted delay moves by more than this share of its error,
+# plus these seconds. From a model that some of the events have fitted, a longer step is trusted: at
+# this many periods the kernels err by hundredths of a second.
+_SETTLED, _SETTLED_S, _NEAR_START = 0.6, 0.3, 0.06
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ class Physics:
 
     gravity: bool
     rotation_period_h: float | None
-    modes: ModeSource = field(default=compute_modes)
+    modes: ModeSource
+    synthetics: Synthesiser = spherical_synthetic
 
 
 @dataclass(frozen=True)
@@ -55,26 +58,28 @@ def fit_windows(
     layers: list[Uncertain],
     physics: Physics,
     most_passes: int,
+    start: FloatArray | None = None,
 ) -> RadialFit:
-    """Measure, fit and measure again."""
+    """Measure, fit and measure again, from the reference model or from an earlier fit's `model`."""
     if (pairs := int(observation.stack.pairs.sum())) < _LEAST_PAIRS:
         raise InputError(
             f"too few stations: they make {pairs} pairs, and the correlogram method needs "
             f"{_LEAST_PAIRS} or more. Add stations or events."
         )
     prior, windows = _prior(layers), None
-    model, changes = np.zeros(len(prior)), list[float]()
+    model, changes = np.zeros(len(prior)) if start is None else start, list[float]()
     period_s = observation.stack.period_s
     while True:
         request = coda_request(changed_earth(earth, layers, model), period_s, physics.gravity)
         # Models on the way are never met again, so they stay out of the cache.
         modes = compute_modes(request) if changes else physics.modes(request)
-        trial = Trial(earth, observation, modes, windows)
+        trial = Trial(earth, observation, modes, windows, physics.synthetics)
         measured = trial.measure(layers, prior, model)
         step = _step(measured, layers, prior, model)
         moved_s = np.abs(measured.by_shell(layers) @ step)[measured.kept]
         changes.append(float(moved_s.max()))
-        settled = bool(np.all(moved_s < _SETTLED * np.sqrt(np.diag(measured.covariance)) + 0.3))
+        slack_s = _SETTLED_S if start is None else _NEAR_START * trial.period_s
+        settled = bool(np.all(moved_s < _SETTLED * np.sqrt(np.diag(measured.covariance)) + slack_s))
         if settled or len(changes) == most_passes:
             break
         # One model's modes and spectra are large, so they go before the next are made.

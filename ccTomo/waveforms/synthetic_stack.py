@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
+from typing import Protocol
 
 import numpy as np
 
 from ccTomo.base.arrays import BoolArray, IntArray
-from ccTomo.base.progress import track
 from ccTomo.earth.sites import Events, Stations
 from ccTomo.modes.catalogue import Modes
 from ccTomo.modes.lines import Conditioning, Excitation
@@ -19,6 +19,7 @@ from ccTomo.waveforms.resampling import TimeBase, band_pass
 
 # The mean correlogram hardly depends on its sources, so this many stand for all.
 _MOST_SOURCES = 12
+PILOT_EVENTS = 12
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,17 @@ def switches_of(valid: BoolArray) -> IntArray:
 
 @dataclass(frozen=True)
 class Observation:
-    """An observed correlogram, and all that a synthetic needs to be made in the same way."""
+    """An observed correlogram, and all that a synthetic needs to be made in the same way.
+
+    A study of more than PILOT_EVENTS events also has `pilot`, the stack of that many first ones.
+    """
 
     stack: Correlogram
     recordings: Sequence[Recording]
     normalisation_s: float
     whitening_hz: float
     max_offset_deg: float | None
+    pilot: Correlogram | None = None
 
     @property
     def conditioning(self) -> Conditioning:
@@ -63,26 +68,66 @@ class Observation:
         largest = sorted(self.recordings, key=lambda each: -len(each.stations))[:_MOST_SOURCES]
         return Excitation(modes, [(source_of(e.event), tensors_of(e.event)) for e in largest])
 
-    def synthetic(self, modes: Modes, coupling: Coupling | None = None) -> Correlogram:
-        """Return the stack of synthetic records with the data's gaps, conditioned as they were."""
-        base = TimeBase(self.stack.window_s, self.stack.period_s)
-        bin_deg, lags = float(self.stack.distance_deg[1]), len(self.stack.lag_s)
-        longest_s = (lags - 0.5) * float(self.stack.lag_s[1])
-        total = None
-        for each in track(self.recordings, "Synthetics", len(self.recordings)):
-            valid, stacks, powers = each.valid(base.count), [], []
-            recorder, tensors = Recorder(modes, coupling, each.stations), tensors_of(each.event)
-            for samples in recorder.records(each.event, tensors, base):
-                powers.append(np.sum(samples[:, base.count // 3 :].astype(float) ** 2))
-                raw = Records(each.stations, base, samples * valid, valid)
-                records = condition(raw, self.normalisation_s, self.whitening_hz)
-                place = each.event.vectors[0]
-                stacks.append(correlate(records, place, bin_deg, longest_s, self.max_offset_deg))
-            # Conditioning levels the mechanisms, but a real one is ruled by its loudest part.
-            mean = np.average([stack.correlogram for stack in stacks], 0, powers)
-            total = combine(total, replace(stacks[0], correlogram=mean))
-        assert total is not None
-        return total
+    @property
+    def stacking(self) -> "Stacking":
+        """How the records were stacked."""
+        stack = self.stack
+        return Stacking(
+            TimeBase(stack.window_s, stack.period_s),
+            self.normalisation_s,
+            self.whitening_hz,
+            float(stack.distance_deg[1]),
+            (len(stack.lag_s) - 0.5) * float(stack.lag_s[1]),
+            self.max_offset_deg,
+        )
+
+
+@dataclass(frozen=True)
+class Stacking:
+    """All that was done to make a correlogram of an event's records."""
+
+    base: TimeBase
+    normalisation_s: float
+    whitening_hz: float
+    bin_deg: float
+    max_lag_s: float
+    max_offset_deg: float | None
+
+
+class Synthesiser(Protocol):
+    """Makes synthetic correlograms, or fetches them from a cache."""
+
+    def __call__(
+        self, observation: Observation, modes: Modes, rotation_period_h: float | None
+    ) -> Correlogram:
+        """Return the synthetic of all events; a rotation period gives the planet its flattening."""
+
+
+def event_synthetic(
+    modes: Modes, coupling: Coupling | None, recording: Recording, stacking: Stacking
+) -> Correlogram:
+    """Return the stack of synthetic records with the data's gaps, conditioned as they were."""
+    event, stations, base = recording.event, recording.stations, stacking.base
+    valid, stacks, powers = recording.valid(base.count), [], []
+    binning = stacking.bin_deg, stacking.max_lag_s, stacking.max_offset_deg
+    for samples in Recorder(modes, coupling, stations).records(event, tensors_of(event), base):
+        powers.append(np.sum(samples[:, base.count // 3 :].astype(float) ** 2))
+        raw = Records(stations, base, samples * valid, valid)
+        records = condition(raw, stacking.normalisation_s, stacking.whitening_hz)
+        stacks.append(correlate(records, event.vectors[0], *binning))
+    # Conditioning levels the mechanisms, but a real one is ruled by its loudest part.
+    mean = np.average([stack.correlogram for stack in stacks], 0, powers)
+    return replace(stacks[0], correlogram=mean.astype(np.float32))
+
+
+def spherical_synthetic(
+    observation: Observation, modes: Modes, rotation_period_h: float | None = None
+) -> Correlogram:
+    """Return the synthetic of a few events, made one after another, on a planet with no spin."""
+    assert not rotation_period_h
+    stacking = observation.stacking
+    stacks = (event_synthetic(modes, None, each, stacking) for each in observation.recordings)
+    return reduce(combine, stacks)
 
 
 def synthetic_twin(

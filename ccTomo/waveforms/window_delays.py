@@ -12,12 +12,10 @@ from ccTomo.earth.radial import Earth
 from ccTomo.earth.uncertainty import Uncertain, shares_of_cells
 from ccTomo.modes.catalogue import Modes, without_j_waves
 from ccTomo.modes.lines import coda_lines, mean_correlogram
-from ccTomo.modes.links import couple
 from ccTomo.modes.sensitivity import responses, speed_kernels
-from ccTomo.modes.structure import structure_of
 from ccTomo.waveforms.correlogram import Correlogram
 from ccTomo.waveforms.cycles import consistent_delays
-from ccTomo.waveforms.synthetic_stack import Observation
+from ccTomo.waveforms.synthetic_stack import Observation, Synthesiser
 from ccTomo.waveforms.window_errors import surprises, window_noise
 from ccTomo.waveforms.window_matches import JMatcher, Match, Matcher
 from ccTomo.waveforms.windows import Template, Window
@@ -69,8 +67,14 @@ class Trial:
     """One model's synthetic, its windows and their kernels."""
 
     def __init__(
-        self, earth: Earth, observation: Observation, modes: Modes, windows: list[Window] | None
+        self,
+        earth: Earth,
+        observation: Observation,
+        modes: Modes,
+        windows: list[Window] | None,
+        synthesise: Synthesiser,
     ) -> None:
+        self._synthesise = synthesise
         self._earth, self._observation, self._modes = earth, observation, modes
         stack, conditioning = observation.stack, observation.conditioning
         excitation = observation.excitation(modes)
@@ -83,7 +87,7 @@ class Trial:
             self._templates.append(Template(of_j_waves, stack, of_j_waves=True))
         self.period_s = self._templates[0].period_s
 
-        self._synthetic = observation.synthetic(modes)
+        self._synthetic = synthesise(observation, modes, None)
         self._matchers = self._matchers_of(self._synthetic)
         self._windows = windows or [w for each in self._matchers for w in each.clear_windows()]
         self._require(len(self._windows), "stand above the noise")
@@ -104,8 +108,7 @@ class Trial:
         synthetic, matches = self._synthetic, self._matches(self._matchers)
         flattened_s = np.full(len(matches), np.nan)
         if rotation_period_h:
-            figure = structure_of(self._modes._request.mesh, (), rotation_period_h)
-            synthetic = self._observation.synthetic(self._modes, couple(self._modes, figure))
+            synthetic = self._synthesise(self._observation, self._modes, rotation_period_h)
             spherical_s = np.array([each.offset_s for each in matches])
             matches = self._matches(self._matchers_of(synthetic))
             flattened_s = [each.offset_s for each in matches] - spherical_s

@@ -10,7 +10,7 @@ from ccTomo.constituents.picks import Picks
 from ccTomo.inverse.iteration import most_iterations
 from ccTomo.io.output import write_csv
 from ccTomo.plots.windows import delays_picture, synthetic_picture
-from ccTomo.stages.measuring import fit_correlogram
+from ccTomo.stages.window_fitting import fit_correlogram
 from ccTomo.waveforms.mode_records import coda_request
 from ccTomo.waveforms.radial_fit import MOST_PASSES, fit_notes
 from ccTomo.waveforms.window_picks import window_columns, window_picks
@@ -26,7 +26,7 @@ def measure_windows(run: Run, stage: Path) -> Picks:
     observation = stack_events(run, stage)
     with located(run.config.file):
         passes = most_iterations(tables.forward, MOST_PASSES)
-        fit = fit_correlogram(earth, observation, corrections, passes)
+        fit = fit_correlogram(earth, observation, corrections, passes, run.config.output / "cache")
     columns, picks = window_columns(earth, fit), window_picks(earth, fit)
     write_csv(stage / "windows.csv", columns)
 

@@ -1,0 +1,162 @@
+"""The correlogram method for a study of any size, with its costly parts shared out and cached."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ccTomo.base.arrays import FloatArray
+from ccTomo.base.errors import InputError
+from ccTomo.base.parallel import spread
+from ccTomo.earth.radial import Earth
+from ccTomo.earth.uncertainty import Uncertain, radial_uncertainty
+from ccTomo.io.models.modes_cache import cached_modes
+from ccTomo.io.results import cache, hdf
+from ccTomo.io.results.correlogram_file import correlogram_from, correlogram_into
+from ccTomo.modes.catalogue import ModeRequest, Modes
+from ccTomo.modes.links import Coupling, couple
+from ccTomo.modes.structure import structure_of
+from ccTomo.rays.corrections import Corrections, spin_of
+from ccTomo.waveforms.correlogram import Correlogram, combine
+from ccTomo.waveforms.radial_fit import Physics, RadialFit, fit_windows
+from ccTomo.waveforms.synthetic_stack import (
+    PILOT_EVENTS,
+    Observation,
+    Recording,
+    Stacking,
+    event_synthetic,
+)
+
+
+def fit_correlogram(
+    earth: Earth,
+    observation: Observation,
+    corrections: Corrections,
+    most_passes: int,
+    folder: Path | None = None,
+) -> RadialFit:
+    """Measure a correlogram's windows, with the physics that the corrections ask for.
+
+    The first events find the model, so that all of them need a synthetic only once. A later event
+    then leaves that model, and so the other events' synthetics in the cache `folder`, as they were.
+    """
+    spin, layers = spin_of(earth, corrections), radial_uncertainty(earth, bool(corrections.crust))
+    start = None
+    if observation.pilot is not None and most_passes > 1:
+        first = observation.recordings[:PILOT_EVENTS]
+        pilot = replace(observation, stack=observation.pilot, recordings=first, pilot=None)
+        start = _pilot_model(earth, pilot, layers, corrections.gravity, most_passes, folder)
+    physics = Physics(corrections.gravity, spin, cached_modes, Synthetics(folder))
+    return fit_windows(earth, observation, layers, physics, most_passes, start)
+
+
+def _pilot_model(
+    earth: Earth,
+    pilot: Observation,
+    layers: list[Uncertain],
+    gravity: bool,
+    most_passes: int,
+    folder: Path | None,
+) -> FloatArray | None:
+    key = cache.key_of(earth, pilot, layers, gravity, most_passes)
+    if folder and (stored := cache.load(folder, key)):
+        return np.asarray(np.load(io.BytesIO(stored)))
+    physics = Physics(gravity, None, cached_modes, Synthetics(None))
+    try:
+        model = fit_windows(earth, pilot, layers, physics, most_passes).model
+    except InputError:
+        # These events are too few, and all of them may not be.
+        return None
+    if folder:
+        np.save(content := io.BytesIO(), model)
+        cache.store(folder, key, content.getvalue())
+    return model
+
+
+@dataclass(frozen=True)
+class Synthetics:
+    """Stacks the synthetics of a study's events. With a `folder`, each is kept there."""
+
+    folder: Path | None
+
+    def __call__(
+        self, observation: Observation, modes: Modes, rotation_period_h: float | None
+    ) -> Correlogram:
+        """Return the synthetic of all events."""
+        # Events share the cores out, and BLAS's own threads would only take them.
+        with threadpool_limits(1 if len(observation.recordings) > 1 else None):
+            images = self._images(observation, _Planet(modes, rotation_period_h))
+            total = reduce(combine, map(_stack_in, images), None)
+        assert total is not None
+        return total
+
+    def _images(self, observation: Observation, planet: "_Planet") -> Iterator[bytes]:
+        jobs = [(each, observation.stacking) for each in observation.recordings]
+        if (folder := self.folder) is None:
+            yield from spread(planet.prepared(), jobs, "Synthetics")
+            return
+        keys = [cache.key_of(planet.key, job) for job in jobs]
+        fresh = [not (folder / key).is_file() for key in keys]
+        lacking = [job for job, new in zip(jobs, fresh, strict=True) if new]
+        computed = iter(spread(planet.prepared(), lacking, "Synthetics") if lacking else ())
+        for key, job, new in zip(keys, jobs, fresh, strict=True):
+            image = None if new else cache.load(folder, key)
+            if image is None:
+                image = next(computed) if new else planet.prepared()(job)
+                cache.store(folder, key, image)
+            yield image
+        next(computed, None)
+
+
+class _Planet:
+    """Modes and their coupling. Only their request is sent to a worker, which makes its own."""
+
+    def __init__(self, modes: Modes, rotation_period_h: float | None) -> None:
+        self._modes, self._rotation_period_h = modes, rotation_period_h
+        self._coupling: Coupling | None = None
+        self._uncoupled = bool(rotation_period_h)
+        self.key = cache.key_of(modes._request, rotation_period_h)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Sent, (self.key, self._modes._request, self._rotation_period_h)
+
+    def prepared(self) -> "_Planet":
+        if self._uncoupled:
+            figure = structure_of(self._modes._request.mesh, (), self._rotation_period_h)
+            self._coupling, self._uncoupled = couple(self._modes, figure), False
+        return self
+
+    def __call__(self, job: tuple[Recording, Stacking]) -> bytes:
+        with hdf.in_memory() as file:
+            correlogram_into(file, event_synthetic(self._modes, self._coupling, *job))
+            return hdf.image_of(file)
+
+
+# The planet that this worker was last sent.
+_last: dict[str, _Planet] = {}
+
+
+@dataclass(frozen=True)
+class _Sent:
+    """Stands for a planet on a worker."""
+
+    key: str
+    request: ModeRequest
+    rotation_period_h: float | None
+
+    def __call__(self, job: tuple[Recording, Stacking]) -> bytes:
+        if (planet := _last.get(self.key)) is None:
+            _last.clear()
+            planet = _Planet(cached_modes(self.request), self.rotation_period_h).prepared()
+            _last[self.key] = planet
+        return planet(job)
+
+
+def _stack_in(image: bytes) -> Correlogram:
+    with hdf.from_image(image) as file:
+        return correlogram_from(file)
