@@ -24,11 +24,28 @@ _COLUMNS = "depth, P speed, S speed and, if known, density, Qp and Qs"
 
 @dataclass(frozen=True)
 class ModelText:
-    """A model's rows of numbers, the line of each, and the depths of its named boundaries."""
+    """A model's rows of numbers, the line of each, and the depths of its named boundaries.
+
+    `has_sure_qp` says that the fifth column is known to be Qp. `notes` say what was assumed.
+    """
 
     rows: FloatArray
     lines: list[int]
     boundaries_km: dict[str, float]
+    has_sure_qp: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def p_quality(vp: FloatArray, vs: FloatArray, q_bulk: FloatArray, qs: FloatArray) -> FloatArray:
+    """Return Qp from the bulk and shear Q. A Q of 0 is no loss."""
+    shear = 4 / 3 * (vs / vp) ** 2
+    loss = shear / np.where(qs > 0, qs, np.inf) + (1 - shear) / np.where(q_bulk > 0, q_bulk, np.inf)
+    return inverse_q(loss)
+
+
+def inverse_q(q: FloatArray) -> FloatArray:
+    """Return 1/Q, where 0 stands for no loss."""
+    return np.asarray(1 / np.where(q > 0, q, np.inf))
 
 
 def parse_model(text: str, title_lines: int) -> ModelText:
@@ -37,10 +54,10 @@ def parse_model(text: str, title_lines: int) -> ModelText:
     lines: list[int] = []
     boundaries: dict[str, float] = {}
     for number, line in enumerate(text.split("\n"), start=1):
-        words = _words(line)
+        words = split_words(line)
         if not words:
             continue
-        values = _numbers(words)
+        values = as_numbers(words)
         if values is not None and len(values) >= 3:
             if len(values) > 6 or (rows and len(values) != len(rows[0])):
                 expected = f"{len(rows[0])}, as above" if rows else f"3 to 6: {_COLUMNS}"
@@ -63,7 +80,8 @@ def parse_model(text: str, title_lines: int) -> ModelText:
     return ModelText(np.array(rows), lines, boundaries)
 
 
-def _words(line: str) -> list[str]:
+def split_words(line: str) -> list[str]:
+    """Return the words of a line, without its comment."""
     line = re.split(r"#|//", line)[0].replace("\u2212", "-").strip()
     # Commas are decimal marks where something else already separates the columns.
     if "." not in line and re.search(r"\d[\s;]+\d", line):
@@ -71,7 +89,8 @@ def _words(line: str) -> list[str]:
     return [word for word in re.split(r"[\s,;]+", line) if word]
 
 
-def _numbers(words: list[str]) -> list[float] | None:
+def as_numbers(words: list[str]) -> list[float] | None:
+    """Return words as numbers, or None if any is not one."""
     try:
         return [float(word.lower().replace("d", "e")) for word in words]
     except ValueError:

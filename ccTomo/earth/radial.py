@@ -13,11 +13,14 @@ import numpy as np
 from ccTomo.base.arrays import BoolArray, FloatArray, require
 from ccTomo.base.errors import InputError, RowError, located, suggest
 from ccTomo.base.text import read_text
-from ccTomo.earth.model_text import ModelText, parse_model
+from ccTomo.earth.model_text import ModelText, p_quality, parse_model
+from ccTomo.earth.solver_models import parse_solver_model
 
 REGIONS = ("mantle", "outer-core", "inner-core")
 EARTH_RADIUS_KM = 6371.0
 _Q_DONOR = "ak135f_no_mud"
+_TAUP_TITLE_LINES = {".nd": 0, ".tvel": 2}
+_FORMATS = "A file must be TauP's, ending in .nd or .tvel, a Mineos card deck, or AxiSEM's .bm."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,8 +73,9 @@ class Earth:
         Parameters
         ----------
         model : str or Path
-            A name such as "ak135", "prem" or "iasp91", or a file of TauP's that ends in .nd or
-            .tvel.
+            A name such as "ak135", "prem" or "iasp91", or a file: TauP's, which ends in .nd or
+            .tvel, a Mineos card deck, or AxiSEM's .bm. Of an anisotropic model the vertical
+            speeds are used, and speeds at another period are moved to 1 s, each with a warning.
 
         Returns
         -------
@@ -83,13 +87,12 @@ class Earth:
         Earth('ak135', radius 6371 km)
         """
         path = Path(model)
-        if path.suffix.lower() in (".nd", ".tvel"):
-            return _read(path)
         if str(model).lower() in shipped_models():
             return _shipped(str(model).lower())
+        if path.suffix or path.is_file():
+            return _read(path)
         raise InputError(
-            f"unknown Earth model '{model}'. {suggest(str(model), shipped_models())} "
-            "A file's name must end in .nd or .tvel."
+            f"unknown Earth model '{model}'. {suggest(str(model), shipped_models())} {_FORMATS}"
         )
 
     @property
@@ -187,12 +190,22 @@ def _shipped(name: str) -> Earth:
 def _read(path: Path) -> Earth:
     text = read_text(path)
     with located(path):
-        parsed = parse_model(text, title_lines=2 if path.suffix.lower() == ".tvel" else 0)
+        parsed = _parse(text, path.suffix.lower())
         try:
             earth = _from_rows(path.stem, parsed)
         except RowError as error:
             raise InputError(f"line {parsed.lines[error.row]}: {error.problem}") from None
+    for note in parsed.notes:
+        warnings.warn(f"{path.name}: {note}", stacklevel=3)
     return _with_borrowed_q(earth) if not earth.q_source and earth.is_earth_sized else earth
+
+
+def _parse(text: str, suffix: str) -> ModelText:
+    if suffix in _TAUP_TITLE_LINES:
+        return parse_model(text, _TAUP_TITLE_LINES[suffix])
+    if parsed := parse_solver_model(text):
+        return parsed
+    raise InputError(f"this is not a radial model of a known format. {_FORMATS}")
 
 
 def _from_rows(name: str, parsed: ModelText) -> Earth:
@@ -213,7 +226,8 @@ def _from_rows(name: str, parsed: ModelText) -> Earth:
     require(~(qp < 0) & ~(qs < 0), qp, "a quality factor is negative. Use 0 for no loss.")
     if density[0] > 1.5 * density[-1] > 0 or vp[0] > max(10, 1.5 * vp[-1]):
         raise InputError("the model looks inside out. List depths from the surface, not radii.")
-    qp = _p_quality(name, vp, vs, qp, qs)
+    if not parsed.has_sure_qp:
+        qp = _p_quality(name, vp, vs, qp, qs)
     ends = np.ones(len(rows), dtype=bool)
     ends[[1, -1]] = step[[1, -1]] > 0
     require(ends, depth, "depth {} is repeated at the surface or the centre. Keep one row there.")
@@ -258,8 +272,7 @@ def _p_quality(
     warnings.warn(
         f"{name} has too high a Qp for its Qs, so it is read as the bulk Q.", stacklevel=2
     )
-    loss = shear / np.where(qs > 0, qs, np.inf) + (1 - shear) / np.where(fifth > 0, fifth, np.inf)
-    return np.asarray(1 / np.where(loss > 0, loss, np.inf))
+    return p_quality(vp, vs, fifth, qs)
 
 
 def _core_depths(depth: FloatArray, vs: FloatArray, named: dict[str, float]) -> tuple[float, float]:
