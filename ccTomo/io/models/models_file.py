@@ -1,32 +1,29 @@
-"""The one way in for 3-D models: a table of boxes, or netCDF."""
+"""The one way in for 3-D models: netCDF, or a table of nodes or boxes."""
 
+import warnings
 from pathlib import Path
 
-import numpy as np
-
 from ccTomo.base.arguments import typed
-from ccTomo.base.arrays import require
-from ccTomo.base.errors import InputError
-from ccTomo.earth.fields import Field, boxes
+from ccTomo.base.errors import InputError, located
+from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
-from ccTomo.io.models.netcdf_models import is_netcdf, netcdf_fields
-from ccTomo.io.text.tables import read_table
-
-_BOX_COLUMNS = (
-    *("radius_min_km", "radius_max_km", "lat_min", "lat_max", "lon_min", "lon_max"),
-    "velocity_percent",
-)
+from ccTomo.io.models.model_tables import box_fields, holds_boxes, node_grid, read_model_table
+from ccTomo.io.models.netcdf_models import gridded_fields
+from ccTomo.io.models.netcdf_variables import is_netcdf, opened_netcdf
 
 
 @typed
 def read_model(path: str | Path, earth: Earth, wave: str | None = None) -> list[Field]:
     """Read a 3-D model of speed changes.
 
+    There is no change outside the model, nor at its missing nodes. A warning names any implausible
+    change and anything that had to be assumed, such as the use of vpv for the P speed.
+
     Parameters
     ----------
     path : str or Path
-        A netCDF file in the Earth Model Collaboration's convention, in percent or km/s, or a
-        table of boxes as in the example.
+        A netCDF file in the Earth Model Collaboration's convention, in percent or km/s; a table
+        of such a grid's nodes, as in GeoCSV; or a table of boxes as in the example.
     earth : Earth
         Absolute speeds are turned into changes from this model.
     wave : {"P", "S"}, optional
@@ -46,30 +43,30 @@ def read_model(path: str | Path, earth: Earth, wave: str | None = None) -> list[
     >>> [field.wave for field in read_model("north.csv", Earth.load())]
     ['P']
     """
+    if wave not in (None, "P", "S"):
+        raise InputError(f"wave is '{wave}'. Use P or S.")
     path = Path(path)
-    if is_netcdf(path):
-        fields = netcdf_fields(path, earth, wave)
-    else:
-        fields = _box_fields(path, earth, wave or "P")
+    fields, notes = _fields_and_notes(path, earth, wave)
     fields = [field for field in fields if wave in (None, field.wave)]
     if not fields:
         raise InputError(f"{path}: it holds no {wave} speeds. Give a model that does.")
+    for note in dict.fromkeys(notes):
+        warnings.warn(f"{path.name}: {note}", stacklevel=3)
     return fields
 
 
-def _box_fields(path: Path, earth: Earth, default_wave: str) -> list[Field]:
-    table = read_table(path, dict.fromkeys((*_BOX_COLUMNS, "wave"), ""), _BOX_COLUMNS)
-    rows = np.column_stack([table.numbers(name) for name in _BOX_COLUMNS])
-    waves = np.strings.upper(np.where(table.text("wave") == "", default_wave, table.text("wave")))
-    with table.naming_lines():
-        require((waves == "P") | (waves == "S"), waves, "wave is '{}'. Use P or S.")
-        require(
-            (rows[:, 1:6:2] > rows[:, 0:6:2]).all(axis=1), rows, "each max must be above its min."
-        )
-        inside = (
-            (rows[:, 0] >= 0)
-            & (rows[:, 1] <= earth.radius_km)
-            & (abs(rows[:, 2:4]) <= 90).all(axis=1)
-        )
-        require(inside, rows, "the box is outside the planet. Give radii in km and degrees.")
-    return [boxes(rows[waves == wave], wave) for wave in "PS" if (waves == wave).any()]
+def _fields_and_notes(path: Path, earth: Earth, wave: str | None) -> tuple[list[Field], list[str]]:
+    if is_netcdf(path):
+        with located(path), opened_netcdf(path) as file:
+            return gridded_fields(file, earth, wave), file.notes
+    table = read_model_table(path)
+    if holds_boxes(table):
+        notes: list[str] = []
+        return box_fields(table, earth, wave or "P", notes), notes
+    file = node_grid(table)
+    try:
+        return gridded_fields(file, earth, wave), file.notes
+    except InputError as error:
+        # A fault in a cell comes with its file and line already.
+        place = "" if str(error).startswith(str(path)) else f"{path}: "
+        raise InputError(f"{place}{error}") from None
