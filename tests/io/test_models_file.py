@@ -1,4 +1,5 @@
 import h5py
+import netCDF4
 import numpy as np
 import pytest
 from scipy.io import netcdf_file
@@ -117,6 +118,24 @@ def test_exported_models_hold_the_result(cctomo, ak135, tmp_path):
     assert at(ccTomo.read_model(tmp_path / "out/model.nc", ak135), *points) == pytest.approx(
         result.velocity_percent(*points), abs=1e-5
     )
+
+    with netCDF4.Dataset(tmp_path / "out/model.nc") as file:
+        assert file.data_model == "NETCDF4_CLASSIC"
+        required = (
+            "author_institution author_name Conventions data_revision id Metadata_Conventions "
+            "model model_type model_subtype reference_pid reference repository_institution "
+            "repository_name repository_pid summary title year data_layout"
+        )
+        assert all(file.getncattr(name).strip() for name in required.split())
+        for word, axis in (("vertical", "depth"), ("lat", "latitude"), ("lon", "longitude")):
+            assert file.getncattr(f"geospatial_{word}_min") == file[axis][:].min()
+            assert file.getncattr(f"geospatial_{word}_max") == file[axis][:].max()
+            assert {"long_name", "units", "standard_name"} <= set(file[axis].ncattrs())
+        assert {"long_name", "units", "display_name", "source"} <= set(file["dvp"].ncattrs())
+        assert file["dvp"].dimensions == ("depth", "latitude", "longitude")
+        depth, lat, lon = np.meshgrid(*(file[a][:] for a in file["dvp"].dimensions), indexing="ij")
+        solved = result.velocity_percent(lat, lon, 6371 - depth)
+        assert file["dvp"][:].filled(np.nan) == pytest.approx(solved, abs=1e-6)
 
     vtk = (tmp_path / "out/model-1.vtk").read_bytes()
     corners = np.frombuffer(vtk.split(b"POINTS 5402 float\n")[1], ">f4", 3 * 5402).reshape(

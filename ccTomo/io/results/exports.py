@@ -1,17 +1,16 @@
 """A result for other programs: Earth Model Collaboration netCDF, and VTK for ParaView."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy.io import netcdf_file
 
 from ccTomo.base.arrays import FloatArray
-from ccTomo.base.version import __version__
 from ccTomo.earth import sphere
 from ccTomo.earth.gridded import GriddedModel
 from ccTomo.inverse.result import Map, Result
+from ccTomo.io.results.emc_file import EmcGrid, EmcQuantity, write_emc_model
 
-_MISSING = np.float32(99999)
 # Nodes lie this far inside each shell's top and base, so that interpolation keeps the steps.
 _INSET_KM = 0.01
 _COARSEST_DEG, _WITH_START_DEG = 5.0, 2.0
@@ -30,44 +29,19 @@ def write_netcdf(path: Path, result: Result, radius_km: float) -> None:
     radius = radius[(radius >= steps[0]) & (radius <= steps[-1])][::-1]
     cell_deg = _WITH_START_DEG if grids else _COARSEST_DEG
     lat, lon = ((nodes[1:] + nodes[:-1]) / 2 for nodes in _fine_edges(maps, cell_deg))
-    with netcdf_file(path, "w", version=2) as file:
-        file.title, file.Conventions = "Coda-correlation tomography", "CF-1.0"
-        file.source, file.reference_model = (
-            f"ccTomo {__version__}",
-            result.summary["earth"].encode(),
-        )
-        file.comment = "Latitudes are geocentric. Errors are one sigma."
-        file.geospatial_vertical_units, file.geospatial_vertical_positive = "km", "down"
-        axes = (
-            ("depth", radius_km - radius, "km"),
-            ("latitude", lat, "degrees_north"),
-            ("longitude", lon, "degrees_east"),
-        )
-        for name, nodes, units in axes:
-            file.createDimension(name, len(nodes))
-            variable = file.createVariable(name, "d", (name,))
-            variable[:], variable.units, variable.long_name = nodes, units, name
-            word = {"depth": "vertical"}.get(name, name[:3])
-            for end, value in (("min", nodes[0]), ("max", nodes[-1])):
-                setattr(file, f"geospatial_{word}_{end}", value)
-        file.variables["depth"].positive = "down"
-        for wave in sorted({each.wave for each in maps}):
-            for suffix, words, read in (
-                ("", "", result.velocity_percent),
-                ("_std", " Error", result.std_percent),
-            ):
-                variable = file.createVariable(
-                    f"dv{wave.lower()}{suffix}", "f", [name for name, _, _ in axes]
-                )
-                variable.long_name, variable.units = (
-                    f"{wave}-wave Velocity Perturbation{words}",
-                    "%",
-                )
-                variable.missing_value = variable._FillValue = _MISSING
-                for at, shell in enumerate(radius):
-                    variable[at] = np.nan_to_num(
-                        read(lat[:, None], lon, shell, wave), nan=float(_MISSING)
-                    )
+    quantities = [
+        quantity
+        for wave in sorted({each.wave for each in maps})
+        for quantity in _quantities(result, wave, lat, lon)
+    ]
+    write_emc_model(path, EmcGrid(radius_km, radius, lat, lon), quantities, result.summary["earth"])
+
+
+def _quantities(result: Result, wave: str, lat: FloatArray, lon: FloatArray) -> list[EmcQuantity]:
+    name, title = f"dv{wave.lower()}", f"{wave}-wave Velocity Perturbation"
+    change = partial(result.velocity_percent, lat[:, None], lon, wave=wave)
+    error = partial(result.std_percent, lat[:, None], lon, wave=wave)
+    return [EmcQuantity(name, title, change), EmcQuantity(f"{name}_std", f"{title} Error", error)]
 
 
 def write_vtk(path: Path, each: Map) -> None:
