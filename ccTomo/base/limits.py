@@ -1,14 +1,17 @@
 """Sizes beyond which a request is taken for a mistake and refused before any work."""
 
+import math
 import os
 
 from ccTomo.base.errors import InputError
+from ccTomo.base.memory import Allowance, least_allowance
 
 MAX_LEGS = 200
 MAX_NAME_LENGTH = 2000
 MAX_GROUP_STATES = 20_000
 MAX_ENUMERATION = 200_000
 MAX_CELLS = 5_000_000
+MAX_PRIOR_ENTRIES = 165_000_000
 MAX_SHELLS = 1000
 MAX_DEGREE = 60
 MAX_MODEL_NODES = 20_000
@@ -20,26 +23,29 @@ MEMORY_VARIABLE = "CCTOMO_MEMORY_GB"
 def check_count(count: float, limit: int, what: str, fix: str) -> None:
     """Refuse more than `limit` of `what`."""
     if not count <= limit:
-        raise InputError(f"{count:,.0f} {what} is over the limit of {limit:,}. {fix}")
+        shown = f"{count:,.0f}" if count < 1e15 else "more than 1e15"
+        raise InputError(f"{shown} {what} is over the limit of {limit:,}. {fix}")
 
 
-def memory_limit_bytes() -> float:
-    """Return the most that one step may plan to allocate: the machine's memory, unless set."""
-    if stated := os.environ.get(MEMORY_VARIABLE):
-        try:
-            return float(stated) * 1e9
-        except ValueError:
-            raise InputError(f"{MEMORY_VARIABLE} is '{stated}'. Set it to a number.") from None
-    if hasattr(os, "sysconf"):
-        return float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    return 16e9
+def memory_limit() -> Allowance:
+    """Return the most that one step may plan to allocate. The user's own figure has priority."""
+    stated = os.environ.get(MEMORY_VARIABLE)
+    if not stated:
+        return least_allowance()
+    try:
+        gigabytes = float(stated)
+    except ValueError:
+        gigabytes = math.nan
+    if not gigabytes > 0:
+        raise InputError(f"{MEMORY_VARIABLE} is '{stated}'. Set it to a number above 0.")
+    return Allowance(gigabytes * 1e9, "as stated")
 
 
 def check_memory(n_bytes: float, what: str, fix: str) -> None:
-    """Refuse a step whose estimated memory is more than the machine has."""
-    limit = memory_limit_bytes()
-    if not n_bytes <= limit:
+    """Refuse a step whose estimated memory is more than this process may use."""
+    limit = memory_limit()
+    if not n_bytes <= limit.n_bytes:
         raise InputError(
             f"{what} would need about {n_bytes / 1e9:,.1f} GB, and the limit is "
-            f"{limit / 1e9:,.1f} GB (set {MEMORY_VARIABLE} to change it). {fix}"
+            f"{limit.n_bytes / 1e9:,.1f} GB ({limit.source}; {MEMORY_VARIABLE} changes it). {fix}"
         )

@@ -1,6 +1,7 @@
 """The one way in for configs: TOML text to a checked Config, with one clear message if not."""
 
 import dataclasses
+import functools
 import json
 import re
 import tomllib
@@ -10,8 +11,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from ccTomo.base.errors import InputError, suggest
+from ccTomo.base.errors import InputError, located, suggest
 from ccTomo.base.text import read_text
+from ccTomo.config.plausible import check_plausible
 from ccTomo.config.tables import Config, Tables
 
 Table = TypeVar("Table", bound=BaseModel)
@@ -33,13 +35,15 @@ def read_config(path: str | Path) -> Config:
     text = read_text(path)
     try:
         raw = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         if path.suffix.lower() != ".toml":
             raise InputError(
                 f"{path} is not a TOML config. Give the config that names your files; cctomo init "
                 "writes one."
             ) from None
         raise InputError(f"{path}: {error}. {_toml_hint(text, str(error))}") from None
+    with located(path):
+        check_plausible(raw)
     try:
         # Strict checks take lists for tuples and tables for dataclasses only from JSON.
         tables = Tables.model_validate_json(json.dumps(raw, default=str), strict=True)
@@ -55,8 +59,11 @@ def checked_options(table: type[Table], **options: Any) -> Table:
     def plain(value: Any) -> Any:
         return value.tolist() if hasattr(value, "tolist") else repr(value)
 
+    text = json.dumps(given, default=plain)
+    names = {kind: name for name, kind in keys_of(Tables).items()}
+    check_plausible(json.loads(text), names[table])
     try:
-        return table.model_validate_json(json.dumps(given, default=plain), strict=True)
+        return table.model_validate_json(text, strict=True)
     except ValidationError as failure:
         error = failure.errors()[0]
         if not error["loc"]:
@@ -67,6 +74,7 @@ def checked_options(table: type[Table], **options: Any) -> Table:
         raise InputError(f"{key} is {given[key]!r:.60}. Give {_wanted(error)}.") from None
 
 
+@functools.cache
 def keys_of(table: Any) -> dict[str, Any]:
     """Return the keys of a table's class, each with the class of its own sub-table or None."""
     if not (dataclasses.is_dataclass(table) or issubclass(table, BaseModel)):

@@ -1,5 +1,6 @@
 """The tables and keys of a config. docs/config.md describes each."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -84,6 +85,43 @@ class CorrelogramTable(_Table):
     max_offset_deg: Annotated[float, Field(gt=0, le=90)] | None = None
     subsets: tuple[Literal["mechanism", "magnitude", "depth"], ...] = ()
     more_windows_s: tuple[Span, ...] = ()
+
+    @model_validator(mode="after")
+    def _widths_suit_the_window_and_band(self) -> Self:
+        length_s = self.window_s[1] - self.window_s[0]
+        shortest_s = self.period_s[0]
+        remarks = (
+            (
+                "max_lag_s",
+                self.max_lag_s > length_s,
+                f"The lags end at the length of window_s, {length_s:g} s.",
+            ),
+            (
+                "max_lag_s",
+                self.max_lag_s < shortest_s,
+                "That is under the shortest period, so no feature can show.",
+            ),
+            (
+                "normalisation_s",
+                self.normalisation_s > length_s,
+                "That is longer than window_s, so records are hardly normalised.",
+            ),
+            (
+                "normalisation_s",
+                0 < self.normalisation_s < shortest_s / 4,
+                "That is about one sample or less, so each sample is divided by its own size.",
+            ),
+            (
+                "whitening_hz",
+                self.whitening_hz > 1 / shortest_s,
+                "That is wider than the band of period_s, so records are hardly whitened.",
+            ),
+        )
+        for key, applies, remark in remarks:
+            value = getattr(self, key)
+            if applies and value != type(self).model_fields[key].default:
+                warnings.warn(f"{key} in [correlogram] is {value:g}. {remark}", stacklevel=2)
+        return self
 
 
 class MeasureTable(_Table):

@@ -1,23 +1,29 @@
 """What an inversion solves for, in a seismologist's terms."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
 from ccTomo.base.arguments import check_fields
 from ccTomo.base.errors import InputError
-from ccTomo.base.limits import MAX_SHELLS, check_count
+from ccTomo.base.limits import MAX_CELLS, MAX_DEGREE, MAX_SHELLS, check_count
 from ccTomo.earth.radial import Earth
-from ccTomo.kernels.blocks import Basis, Block
-from ccTomo.kernels.harmonics import Harmonics
-from ccTomo.kernels.voxels import Voxels
+from ccTomo.inverse.unknown_sizes import BlockSize, check_block_sizes
+
+# Reading a config must not wait for SciPy, which the bases import.
+if TYPE_CHECKING:
+    from ccTomo.kernels.blocks import Basis, Block
 
 Layer: TypeAlias = Literal["inner-core", "outer-core", "mantle"]
 Wave: TypeAlias = Literal["P", "S"]
 # Default correlation lengths, as shares of a block's top radius and of its thickness.
 _LATERAL_SHARE = 0.3
 _RADIAL_SHARE = 0.2
+_DEFAULT_CELL_DEG = 15
+_DEFAULT_DEGREE = 4
 
 
 @dataclass(frozen=True)
@@ -88,7 +94,7 @@ class Unknowns:
                 raise InputError(f'{key} goes with basis = "{owner}". Remove it or change basis.')
         if self.shells < 1:
             raise InputError(f"shells is {self.shells}. Give 1 or more.")
-        check_count(self.shells, MAX_SHELLS, "shells", "Use fewer.")
+        check_count(self.shells, MAX_SHELLS, "shells", "Lower shells.")
         if not 0 < self.prior_std_percent <= 50:
             raise InputError(
                 f"prior_std_percent is {self.prior_std_percent}. Give 0 to 50, above 0."
@@ -99,7 +105,60 @@ class Unknowns:
             raise InputError('the outer core is fluid and has no S waves. Use wave = "P".')
         if self.anisotropy and (self.layer, self.wave) != ("inner-core", "P"):
             raise InputError("anisotropy is for P waves in the inner core. Remove it here.")
-        basis_of(self, (0, 1))
+        _check_basis(self)
+
+
+def _check_basis(unknowns: Unknowns) -> None:
+    cell_deg, degree = _cell_deg(unknowns), _degree(unknowns)
+    if not 0 < cell_deg <= 180:
+        raise InputError(f"cell_deg is {cell_deg}. Give a size above 0 and up to 180 degrees.")
+    check_count(degree, MAX_DEGREE, "degrees of harmonics", "Lower degree, or use voxels.")
+    if degree < 0 or degree != int(degree):
+        raise InputError(f"degree is {degree}. Give a whole number from 0.")
+    cells = _lateral_size(unknowns) * unknowns.shells
+    check_count(cells, MAX_CELLS, "cells", "Raise cell_deg, or lower shells.")
+
+
+def _cell_deg(unknowns: Unknowns) -> float:
+    return _DEFAULT_CELL_DEG if unknowns.cell_deg is None else unknowns.cell_deg
+
+
+def _degree(unknowns: Unknowns) -> int:
+    return _DEFAULT_DEGREE if unknowns.degree is None else unknowns.degree
+
+
+def _lateral_size(unknowns: Unknowns) -> int:
+    """Return the unknowns in one shell; for cells of equal area, to within rounding."""
+    if unknowns.basis == "harmonics":
+        return (_degree(unknowns) + 1) ** 2
+    if unknowns.basis == "voxels":
+        bands = round(min(180 / _cell_deg(unknowns), MAX_CELLS))
+        return round(bands**2 * (4 / math.pi if unknowns.equal_area else 2))
+    return 8 if unknowns.basis == "octants" else 1
+
+
+def _lateral_km(unknowns: Unknowns, top_km: float) -> float:
+    return _LATERAL_SHARE * top_km if unknowns.lateral_km is None else unknowns.lateral_km
+
+
+def _cos_powers(unknowns: Unknowns) -> tuple[int, ...]:
+    return (0, 2, 4) if unknowns.anisotropy else (0,)
+
+
+def check_size(earth: Earth, unknowns: Sequence[Unknowns]) -> None:
+    """Refuse unknowns that are too many to solve for, and name the keys that make them so."""
+    blocks = []
+    for each in unknowns:
+        _, top_km = layer_radii(earth, each.layer, each.depth_km)
+        keys, correlation_rad = f"shells = {each.shells}", 0.0
+        if each.basis == "harmonics":
+            keys = f"degree = {_degree(each)} with {keys}"
+        elif each.basis == "voxels":
+            keys = f"cell_deg = {_cell_deg(each):g} with {keys}"
+            correlation_rad = _lateral_km(each, top_km) / top_km
+        count = _lateral_size(each) * each.shells * len(_cos_powers(each))
+        blocks.append(BlockSize(count, _lateral_size(each), correlation_rad, keys))
+    check_block_sizes(blocks)
 
 
 def layer_radii(
@@ -121,14 +180,17 @@ def layer_radii(
     return narrowed
 
 
-def basis_of(unknowns: Unknowns, span_km: tuple[float, float]) -> Basis:
+def basis_of(unknowns: Unknowns, span_km: tuple[float, float]) -> "Basis":
     """Return the basis between two radii, in shells of equal thickness."""
+    from ccTomo.kernels.harmonics import Harmonics
+    from ccTomo.kernels.voxels import Voxels
+
     radii = np.linspace(*span_km, unknowns.shells + 1)
     if unknowns.basis == "harmonics":
-        return Harmonics(radii, 4 if unknowns.degree is None else unknowns.degree)
+        return Harmonics(radii, _degree(unknowns))
     if unknowns.basis == "voxels":
         grid = Voxels.equal_area if unknowns.equal_area else Voxels.regular
-        return grid(radii, 15 if unknowns.cell_deg is None else unknowns.cell_deg)
+        return grid(radii, _cell_deg(unknowns))
     return Voxels.octants(radii) if unknowns.basis == "octants" else Voxels(radii)
 
 
@@ -136,7 +198,7 @@ def basis_of(unknowns: Unknowns, span_km: tuple[float, float]) -> Basis:
 class Part:
     """One block of the model with its prior."""
 
-    block: Block
+    block: "Block"
     layer: str
     prior_std_percent: float
     lateral_km: float
@@ -151,18 +213,21 @@ class Part:
 
 def parts_of(earth: Earth, unknowns: tuple[Unknowns, ...]) -> tuple[Part, ...]:
     """Return the blocks that the unknowns stand for in a model."""
+    from ccTomo.kernels.blocks import Block
+
     if not unknowns:
         raise InputError("there is nothing to solve for. Add an [[unknowns]] block.")
+    check_size(earth, unknowns)
     parts = []
     for each in unknowns:
         low, high = layer_radii(earth, each.layer, each.depth_km)
         basis = basis_of(each, (low, high))
-        lateral = _LATERAL_SHARE * high if each.lateral_km is None else each.lateral_km
+        lateral = _lateral_km(each, high)
         radial = _RADIAL_SHARE * (high - low) if each.radial_km is None else each.radial_km
         parts += [
             Part(
                 Block(basis, each.wave, power), each.layer, each.prior_std_percent, lateral, radial
             )
-            for power in ((0, 2, 4) if each.anisotropy else (0,))
+            for power in _cos_powers(each)
         ]
     return tuple(parts)

@@ -34,10 +34,9 @@ from ccTomo.workflows.decompose import constituents_of
 from ccTomo.workflows.events import has_records
 from ccTomo.workflows.invert import check_unknowns, picks_to_invert, solve, write_outputs
 from ccTomo.workflows.planned_study import check_catalogue, planned_picks
+from ccTomo.workflows.request_size import POOL_FACTOR, check_geometry
 from ccTomo.workflows.run import Run
 
-# A generated geometry is drawn from this many times more constituents, for a spread of families.
-_POOL = 40
 _LEAST_HELD = 0.5
 # A part of the target with less than this share of its lateral power is not scored.
 _LEAST_PART = 0.02
@@ -236,10 +235,12 @@ def _generated_geometry(run: Run) -> Picks:
     settings = tables.recover
     if tables.waveforms.events:
         events, stations = run.chosen_events, run.stations
+        with located(run.config.file):
+            check_geometry(tables, len(events), len(stations), "Lower max_picks in [recover].")
     else:
         events, stations = random_sites(settings.events, settings.stations, settings.seed)
     pools = [
-        constituents_of(run, feature, events, stations, _POOL * settings.max_picks).picks
+        constituents_of(run, feature, events, stations, POOL_FACTOR * settings.max_picks).picks
         for feature in tables.measure.features
     ]
     random = np.random.default_rng(settings.seed)
