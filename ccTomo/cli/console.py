@@ -12,6 +12,7 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from ccTomo.base.compiled import on_first_compilation
 from ccTomo.base.errors import InputError
 from ccTomo.base.parallel import using
 from ccTomo.base.progress import tracking
@@ -41,7 +42,12 @@ def reporting() -> Iterator[None]:
             progress.remove_task(task)
 
     try:
-        with progress, tracking(tracker), warnings.catch_warnings():
+        with (
+            progress,
+            tracking(tracker),
+            warnings.catch_warnings(),
+            on_first_compilation(_say_compiling),
+        ):
             warnings.showwarning = _show_warning
             yield
     except InputError as error:
@@ -65,10 +71,13 @@ def run_workflow(
         from ccTomo.config.reader import read_config
 
         config = read_config(config_path)
+        module, name = workflow.split(".")
+        from ccTomo.workflows.request_size import check_request_size
+
+        check_request_size(config, name)
         from ccTomo.workflows.executors import executor_for
         from ccTomo.workflows.run import Run
 
-        module, name = workflow.split(".")
         run = Run(config)
         with executor_for(workers, scheduler) as executor, using(executor):
             getattr(importlib.import_module(f"ccTomo.workflows.{module}"), name)(run)
@@ -82,6 +91,10 @@ def run_workflow(
         if section.alarm:
             _say(section.alarm, err=True, fg="red")
             raise typer.Exit(NOT_CONVERGED)
+
+
+def _say_compiling() -> None:
+    _say("Compiling for this machine, which can take a minute. Later runs reuse it.", err=True)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

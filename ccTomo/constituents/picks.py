@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from ccTomo.base.arrays import (
     AnyArray,
@@ -463,6 +462,8 @@ def with_extra(picks: Picks, **columns: ArrayLike) -> Picks:
 
 def stack_of(picks: Picks) -> Stack:
     """Return the rays that the picks need and their weights: +1 and -1 for a single pair."""
+    from scipy import sparse
+
     if picks._stack is not None:
         return picks._stack
     sides = [
@@ -487,6 +488,8 @@ def stack_of(picks: Picks) -> Stack:
 
 def join_picks(tables: Sequence[Picks]) -> Picks:
     """Return several tables as one. A column that a table lacks is left empty in its rows."""
+    from scipy import sparse
+
     tables = [table for table in tables if len(table)] or [no_picks()]
     if len(tables) == 1:
         return tables[0]

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from ccTomo.base.arrays import BoolArray, FloatArray, IntArray, SparseMatrix
 from ccTomo.base.errors import InputError
@@ -68,6 +67,8 @@ def join_window_rows(
     tables: Sequence[WindowRows | None], lengths: Sequence[int]
 ) -> WindowRows | None:
     """Return the rows of tables of these lengths, one after another."""
+    from scipy import sparse
+
     given = [each for each in tables if each]
     if not given:
         return None
