@@ -105,7 +105,7 @@ def bad_stations(records: Records, known: Sequence[BadStation] = ()) -> list[Bad
     again = _read(afar[suspects] + forecaster.from_nearby(suspects, trusted), base)
     # Nor do neighbours prove anything against a station that the rest of the planet bears out.
     guilty = again.out_of_step(timely) & ~_read(afar[suspects], base).in_step(timely)
-    return bad + [again.fault(at, names[suspects[at]]) for at in np.flatnonzero(guilty)]
+    return bad + [again.fault(at, names[suspects[at]]) for at in np.flatnonzero(guilty).tolist()]
 
 
 def evidence_of(records: Records) -> ComplexArray:
@@ -120,7 +120,8 @@ def bad_over_events(names: TextArray, evidence: ComplexArray, base: TimeBase) ->
     timely = matches.timely_samples(central_period(base.period_s))
     if timely is None or len(names) <= _LEAST_WITNESSES:
         return []
-    return [matches.fault(row, names[row]) for row in np.flatnonzero(matches.out_of_step(timely))]
+    rows = np.flatnonzero(matches.out_of_step(timely)).tolist()
+    return [matches.fault(row, names[row]) for row in rows]
 
 
 def _read(cross_spectra: ComplexArray, base: TimeBase) -> _Matches:

@@ -70,7 +70,8 @@ class Forecaster:
         repeats = np.ones(len(near), dtype=bool)
         repeats[np.unique(self._site[near], return_index=True)[1]] = False
         # Of two stations that disagree, either may be the wrong one.
-        return near[np.argsort(repeats, kind="stable")[: _NEIGHBOURS if len(near) > 1 else 0]]
+        count = _NEIGHBOURS if len(near) > 1 else 0
+        return np.asarray(near[np.argsort(repeats, kind="stable")[:count]])
 
 
 def _unit_rows(spectra: ComplexArray) -> ComplexArray:
