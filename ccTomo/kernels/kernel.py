@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -215,14 +216,15 @@ def integrate(
     ray_rows = []
     for block in blocks:
         build = row_builder(traced.earth, rays.phases, block, unit, period_s is not None)
+        entries = 0.0
         if len(tasks) > 16:
             some = np.linspace(0, len(rays) - 1, 16).astype(int)
             entries = build((take(rays, some), periods[some])).nnz / 16 * len(rays)
             check_memory(12 * entries, "the kernel", "Use a coarser basis.")
-        parts = list(spread(build, tasks, "Integrating rays"))
+        parts = spread(build, tasks, "Integrating rays")
         if windows := windows_of(traced.picks):
-            parts.append(window_rows(traced.earth, windows, block, unit))
-        ray_rows.append(stack_rows(parts, block.basis.size))
+            parts = chain(parts, [window_rows(traced.earth, windows, block, unit)])
+        ray_rows.append(stack_rows(parts, block.basis.size, entries))
     return Kernel(traced, blocks, ray_rows, unit)
 
 

@@ -1,5 +1,7 @@
 """Threaded products with a large CSR matrix; SciPy's use one core."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import sparse
 
@@ -27,17 +29,26 @@ def multiply(matrix: SparseMatrix, values: FloatArray, transpose: bool = False) 
     return np.reshape(out, (-1, *values.shape[1:]))
 
 
-def stack_rows(parts: list[SparseMatrix], width: int) -> SparseMatrix:
-    """Return CSR blocks as one matrix, emptying `parts` so that no entry is held twice."""
-    lengths = np.concatenate([[0], *(np.diff(part.indptr) for part in parts)])
-    starts = np.cumsum(lengths, dtype=np.int64)
-    index_type = np.int32 if starts[-1] < 2**31 else np.int64
-    values, columns = np.empty(starts[-1]), np.empty(starts[-1], dtype=index_type)
-    end = starts[-1]
-    while parts:
-        part = parts.pop()
-        values[end - part.nnz : end], columns[end - part.nnz : end] = part.data, part.indices
-        end -= part.nnz
+def stack_rows(parts: Iterable[SparseMatrix], width: int, expected: float = 0) -> SparseMatrix:
+    """Return CSR blocks as one matrix, of about `expected` entries.
+
+    Each is copied as it comes, so no entry is held twice, and its memory serves the next block.
+    """
+    # Pages that are never written cost nothing.
+    room = int(1.3 * expected)
+    values, columns = np.empty(room), np.empty(room, dtype=np.int32)
+    lengths, end = [np.zeros(1, dtype=np.int64)], 0
+    for part in parts:
+        own = slice(end, end + part.nnz)
+        if own.stop > len(values):
+            values.resize(int(1.1 * own.stop), refcheck=False)
+            columns.resize(len(values), refcheck=False)
+        values[own], columns[own], end = part.data, part.indices, own.stop
+        lengths.append(np.diff(part.indptr))
+    values.resize(end, refcheck=False)
+    columns.resize(end, refcheck=False)
+    starts = np.cumsum(np.concatenate(lengths))
+    index_type = np.int32 if end < 2**31 else np.int64
     return sparse.csr_array((values, columns, starts.astype(index_type)), (len(starts) - 1, width))
 
 

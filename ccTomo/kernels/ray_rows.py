@@ -12,11 +12,22 @@ from ccTomo.rays.arrivals import TURN
 from ccTomo.rays.paths import (
     ANGLE0,
     ANGLE1,
+    DESCENT,
+    NODE_ANGLE,
+    NODE_LENGTH,
+    NODE_RADIUS,
+    NODE_TIME,
+    NODES,
     R0,
     R1,
+    SHARE,
+    SIGN,
+    TIME,
+    TOP_ANGLE,
     Batch,
     Tracer,
     new_workspace,
+    trace_path,
     trace_pieces,
 )
 
@@ -36,43 +47,73 @@ def voxel_rows(
     ends = np.empty(2 * len(bands.sin_lat) + 4 * len(bands.lon) + 16)
     cells = np.empty(len(ends), dtype=np.int64)
     values, columns, starts = new_rows(len(batch.p))
-    nodes, pieces = new_workspace(tracer)
+    nodes, _ = new_workspace(tracer)
+    amounts, first_cells = np.empty(nodes.shape[:2]), np.empty(nodes.shape[:2], dtype=np.int64)
     for ray in range(len(batch.p)):
-        pieces, count = trace_pieces(tracer, batch, ray, nodes, pieces)
-        weigh_by_direction(pieces, count, batch, ray, column, cos_power)
+        passes, stretch, rate, _ = trace_path(tracer, batch, ray, nodes)
+        _place_pieces(passes, nodes, radii, lateral, column, amounts, first_cells)
         arcs = _cut_circle(bands, batch.source[ray], batch.heading[ray], ends, cells)
-        filled = shell = arc = 0
+        filled = arc = 0
         lap = reached = -1.0
-        for piece in range(count):
-            amount = pieces[piece, column]
-            if not amount > 0:
-                continue
-            middle = (pieces[piece, R0] + pieces[piece, R1]) / 2
-            if not radii[shell] <= middle <= radii[shell + 1]:
-                shell = step_to_shell(radii, shell, middle)
-            here, stop = pieces[piece, ANGLE0], pieces[piece, ANGLE1]
-            if abs(here - reached) > 1e-9:
-                lap = TURN * math.floor(here / TURN)
-                arc = min(np.searchsorted(ends[:arcs], here - lap, side="right"), arcs - 1)
-            reached, left = stop, amount
-            while True:
-                edge = ends[arc] + lap
-                last = edge >= stop
-                part = left if last or edge <= here else left * (edge - here) / (stop - here)
-                if cells[arc] >= 0 and (last or edge > here) and part > 0:
-                    cell = shell * lateral + cells[arc]
-                    touched[filled] = cell
-                    filled += row[cell] == 0
-                    row[cell] += part
-                if last:
-                    break
-                if edge > here:
-                    here, left = edge, left - part
-                arc += 1
-                if arc == arcs:
-                    arc, lap = 0, lap + TURN
+        for at in range(len(passes)):
+            slot, steps = int(passes[at, DESCENT]), int(passes[at, NODES]) - 1
+            down, scale = passes[at, SIGN] > 0, passes[at, SHARE] * (rate if column == TIME else 1)
+            top, turn = stretch * passes[at, TOP_ANGLE], stretch * passes[at, SIGN]
+            stop = top + turn * nodes[slot, 0 if down else steps, NODE_ANGLE]
+            if abs(stop - reached) > 1e-9:
+                lap = TURN * math.floor(stop / TURN)
+                arc = min(np.searchsorted(ends[:arcs], stop - lap, side="right"), arcs - 1)
+            for step in range(steps):
+                upper = step if down else steps - 1 - step
+                here, stop = stop, top + turn * nodes[slot, upper + down, NODE_ANGLE]
+                left = scale * amounts[slot, upper]
+                if cos_power:
+                    r0 = nodes[slot, upper + 1 - down, NODE_RADIUS]
+                    r1 = nodes[slot, upper + down, NODE_RADIUS]
+                    _, _, outward, ahead, _ = _chord(r0, r1, here, stop)
+                    left *= in_plane(batch, ray, outward, ahead)[2] ** cos_power
+                while True:
+                    edge = ends[arc] + lap
+                    last = edge >= stop
+                    part = left if last else left * max(edge - here, 0) / max(stop - here, 1e-300)
+                    if cells[arc] >= 0 and part > 0:
+                        cell = np.uint64(first_cells[slot, upper] + cells[arc])
+                        touched[filled] = cell
+                        filled += row[cell] == 0
+                        row[cell] += part
+                    if last:
+                        break
+                    here, left, arc = max(edge, here), left - part, arc + 1
+                    if arc == arcs:
+                        arc, lap = 0, lap + TURN
+            reached = stop
         values, columns = store_row(row, touched, filled, values, columns, starts, ray)
     return values[: starts[-1]], columns[: starts[-1]], starts
+
+
+@compiled
+def _place_pieces(
+    passes: FloatArray,
+    nodes: FloatArray,
+    radii: FloatArray,
+    lateral: int,
+    column: int,
+    amounts: FloatArray,
+    first_cells: IntArray,
+) -> None:
+    """Write the time or length of each descent's pieces, 0 off the grid, and their shells' cells."""
+    summed, placed = NODE_TIME if column == TIME else NODE_LENGTH, 0
+    for at in range(len(passes)):
+        slot, shell = int(passes[at, DESCENT]), len(radii) - 2
+        for upper in range(0 if placed >> slot & 1 else int(passes[at, NODES]) - 1):
+            top, bottom = nodes[slot, upper, NODE_RADIUS], nodes[slot, upper + 1, NODE_RADIUS]
+            shell = step_to_shell(radii, shell, (top + bottom) / 2)
+            inside = top > radii[0] and bottom < radii[-1]
+            amounts[slot, upper] = inside * (
+                nodes[slot, upper + 1, summed] - nodes[slot, upper, summed]
+            )
+            first_cells[slot, upper] = shell * lateral
+        placed |= 1 << slot
 
 
 @compiled
@@ -131,12 +172,13 @@ def in_plane(batch: Batch, ray: int, outward: float, ahead: float) -> tuple[floa
 @compiled
 def chord(pieces: FloatArray, piece: int) -> tuple[float, float, float, float, float]:
     """Return the middle of a piece, its unit direction in the ray's plane, and its length."""
-    r0, r1, a0, a1 = (
-        pieces[piece, R0],
-        pieces[piece, R1],
-        pieces[piece, ANGLE0],
-        pieces[piece, ANGLE1],
+    return _chord(
+        pieces[piece, R0], pieces[piece, R1], pieces[piece, ANGLE0], pieces[piece, ANGLE1]
     )
+
+
+@compiled
+def _chord(r0: float, r1: float, a0: float, a1: float) -> tuple[float, float, float, float, float]:
     x0, y0, x1, y1 = r0 * math.cos(a0), r0 * math.sin(a0), r1 * math.cos(a1), r1 * math.sin(a1)
     length = max(math.hypot(x1 - x0, y1 - y0), 1e-30)
     return (x0 + x1) / 2, (y0 + y1) / 2, (x1 - x0) / length, (y1 - y0) / length, length
@@ -212,36 +254,37 @@ def _cut_circle(
     _sort(cuts, 0, count)
 
     arcs, cos_lon, sin_lon = 0, bands.cos_lon, bands.sin_lon
-    x1, y1 = source[0], source[1]
+    x1, y1, cos, sin = source[0], source[1], 1.0, 0.0
     for cut in range(count - 1):
         begin, end = cuts[cut], cuts[cut + 1]
         if end - begin < 1e-12:
             continue
-        x0, y0 = x1, y1
+        x0, y0, cos0, sin0 = x1, y1, cos, sin
         cos, sin = math.cos(end), math.sin(end)
         x1, y1 = source[0] * cos + heading[0] * sin, source[1] * cos + heading[1] * sin
         band = band_at(bands, height * math.cos((begin + end) / 2 - summit))
         first = arcs
         low, high = (bands.start[band], bands.start[band + 1]) if band >= 0 else (0, 0)
+        # Until they are sorted, `ends` holds shares of the chord from (x0, y0) to (x1, y1).
         for at in range(np.uint64(low), np.uint64(high)):
             c, s = cos_lon[at], sin_lon[at]
             before, after = y0 * c - x0 * s, y1 * c - x1 * s
             if before * after < 0 and arcs < len(ends) - count:
                 share = before / (before - after)
                 if (x0 + share * (x1 - x0)) * c + (y0 + share * (y1 - y0)) * s > 0:
-                    span = end - begin
-                    ends[arcs] = begin + math.atan2(
-                        share * math.sin(span), 1 - share + share * math.cos(span)
-                    )
+                    ends[arcs] = share
                     arcs += 1
         _sort(ends, first, arcs)
-        ends[arcs] = end
+        ends[arcs] = 1
         arcs += 1
+        cos_span, sin_span = cos * cos0 + sin * sin0, sin * cos0 - cos * sin0
+        passed = 0.0
         for arc in range(first, arcs):
-            middle = (ends[arc] + (ends[arc - 1] if arc > first else begin)) / 2
-            cos, sin = math.cos(middle), math.sin(middle)
-            x, y = source[0] * cos + heading[0] * sin, source[1] * cos + heading[1] * sin
-            cells[arc] = cell_in_band(bands, band, x, y)
+            share, middle = ends[arc], (ends[arc] + passed) / 2
+            cells[arc] = cell_in_band(bands, band, x0 + middle * (x1 - x0), y0 + middle * (y1 - y0))
+            ends[arc], passed = end, share
+            if arc < arcs - 1:
+                ends[arc] = begin + math.atan(share * sin_span / (1 - share + share * cos_span))
     ends[arcs - 1] = TURN
     return arcs
 

@@ -38,9 +38,13 @@ _COLUMNS = 7
 # Columns of a pass; the counts of earlier passes through each segment follow.
 _SEGMENT, _DOWN, _WEIGHT, _AT_SOURCE, _BEFORE = range(5)
 # Columns of a node on a descent. The fan is d(angle)/dp, and the lever is r cos(incidence).
-_RADIUS, _ANGLE, _TIME, _LENGTH, _FAN, _LEVER = range(6)
+NODE_RADIUS, NODE_ANGLE, NODE_TIME, NODE_LENGTH, _FAN, _LEVER = range(6)
+# Columns of a pass as one ray makes it: its descent and that one's count of nodes; +1 down or -1
+# up; its share of a group's orders; and the ray's angle and fan where the pass is at its upper end.
+DESCENT, NODES, SIGN, SHARE, TOP_ANGLE, _TOP_FAN = range(6)
 _SOURCE = len(SEGMENTS)
 _THICKEST_KM = 25.0
+_SMALL_TANGENT = 0.03
 
 
 class Tracer(NamedTuple):
@@ -69,6 +73,15 @@ class Batch(NamedTuple):
     heading: FloatArray
     time_s: FloatArray
     angle_rad: FloatArray
+
+
+class Path(NamedTuple):
+    """One ray's passes, and what its nodes' angles and times are to be multiplied by."""
+
+    passes: FloatArray
+    stretch: float
+    rate: float
+    closeness: float
 
 
 @dataclass(frozen=True)
@@ -156,10 +169,8 @@ def new_workspace(tracer: Tracer) -> tuple[FloatArray, FloatArray]:
 
 
 @compiled
-def trace_pieces(
-    tracer: Tracer, batch: Batch, ray: int, nodes: FloatArray, pieces: FloatArray
-) -> tuple[FloatArray, int]:
-    """Write the pieces of one ray, and return the array (enlarged if need be) and their count."""
+def trace_path(tracer: Tracer, batch: Batch, ray: int, nodes: FloatArray) -> Path:
+    """Write the nodes of one ray's descents, and return its passes through wanted segments."""
     # A hair off the centre, the vertical ray needs no special case.
     p, source_km = max(batch.p[ray], 1e-9), tracer.radius_km - batch.depth_km[ray]
     first, last = tracer.pass_start[batch.phase[ray]], tracer.pass_start[batch.phase[ray] + 1]
@@ -167,42 +178,37 @@ def trace_pieces(
     counts = np.zeros(_SOURCE + 2, dtype=np.int64)
     angle, fan = np.zeros(_SOURCE), np.zeros(_SOURCE)
     start_angle = start_fan = whole_angle = whole_time = whole_fan = 0.0
-    needed = 0
     for at in range(first, last):
         segment = int(passes[at, _SEGMENT])
         if counts[segment] == 0:
             counts[segment] = _descend(tracer, segment, p, np.inf, 0.0, nodes[segment])
-            angle[segment] = nodes[segment, counts[segment] - 1, _ANGLE]
+            angle[segment] = nodes[segment, counts[segment] - 1, NODE_ANGLE]
             fan[segment] = _pass_fan(nodes[segment], counts[segment])
         if passes[at, _AT_SOURCE] and counts[_SOURCE] == 0:
             above = counts[_SOURCE] = _descend(
                 tracer, segment, p, np.inf, source_km, nodes[_SOURCE]
             )
             sign = -1.0 if passes[at, _DOWN] else 1.0
-            start_angle = sign * nodes[_SOURCE, above - 1, _ANGLE]
+            start_angle = sign * nodes[_SOURCE, above - 1, NODE_ANGLE]
             start_fan = sign * nodes[_SOURCE, above - 1, _FAN]
             whole_angle, whole_fan = whole_angle + start_angle, whole_fan + start_fan
-            whole_time += sign * nodes[_SOURCE, above - 1, _TIME]
+            whole_time += sign * nodes[_SOURCE, above - 1, NODE_TIME]
             if passes[at, _DOWN]:
                 counts[-1] = _descend(tracer, segment, p, source_km, 0.0, nodes[-1])
         if passes[at, _DOWN] or not passes[at, _AT_SOURCE]:
             whole_angle += passes[at, _WEIGHT] * angle[segment]
             whole_fan += passes[at, _WEIGHT] * fan[segment]
-            whole_time += passes[at, _WEIGHT] * nodes[segment, counts[segment] - 1, _TIME]
-        needed += max(counts[segment], counts[_SOURCE], counts[-1])
-    if needed > len(pieces):
-        pieces = np.empty((2 * needed, _COLUMNS))
+            whole_time += passes[at, _WEIGHT] * nodes[segment, counts[segment] - 1, NODE_TIME]
 
     # The ray parameter was interpolated, so the path misses its station by parts in a million.
     stretch = batch.angle_rad[ray] / whole_angle if whole_angle > 1e-9 else 1.0
     closeness = 1 / whole_fan if whole_fan else 1e30
     rate = batch.time_s[ray] / whole_time
-    count = 0
+    made_passes, count = np.empty((last - first, 6)), 0
     for at in range(first, last):
-        segment, down, weight = int(passes[at, _SEGMENT]), passes[at, _DOWN], passes[at, _WEIGHT]
+        segment, down = int(passes[at, _SEGMENT]), passes[at, _DOWN]
         if not tracer.wanted[segment]:
             continue
-        # `top_angle` and `top_fan` are the ray's values where this pass is at its upper end.
         slot, top_angle, top_fan = segment, start_angle, start_fan
         if passes[at, _AT_SOURCE] and down:
             slot, top_angle, top_fan = _SOURCE + 1, 0.0, 0.0
@@ -213,24 +219,47 @@ def trace_pieces(
                 made = passes[at, _BEFORE + other] + (other == segment and not down)
                 top_angle += made * angle[other]
                 top_fan += made * fan[other]
-        sign = 1.0 if down else -1.0
-        for step in range(counts[slot] - 1):
-            upper = step if down else counts[slot] - 2 - step
+        made_passes[count, DESCENT], made_passes[count, NODES] = slot, counts[slot]
+        made_passes[count, SIGN] = 1.0 if down else -1.0
+        made_passes[count, SHARE] = passes[at, _WEIGHT]
+        made_passes[count, TOP_ANGLE], made_passes[count, _TOP_FAN] = top_angle, top_fan
+        count += 1
+    return Path(made_passes[:count], stretch, rate, closeness)
+
+
+@compiled
+def trace_pieces(
+    tracer: Tracer, batch: Batch, ray: int, nodes: FloatArray, pieces: FloatArray
+) -> tuple[FloatArray, int]:
+    """Write the pieces of one ray, and return the array (enlarged if need be) and their count."""
+    passes, stretch, rate, closeness = trace_path(tracer, batch, ray, nodes)
+    needed = 0
+    for at in range(len(passes)):
+        needed += int(passes[at, NODES])
+    if needed > len(pieces):
+        pieces = np.empty((2 * needed, _COLUMNS))
+    count = 0
+    for at in range(len(passes)):
+        slot, steps = int(passes[at, DESCENT]), int(passes[at, NODES]) - 1
+        sign, weight = passes[at, SIGN], passes[at, SHARE]
+        top_angle, top_fan, down = passes[at, TOP_ANGLE], passes[at, _TOP_FAN], sign > 0
+        for step in range(steps):
+            upper = step if down else steps - 1 - step
             if not (
-                nodes[slot, upper, _RADIUS] > tracer.low_km
-                and nodes[slot, upper + 1, _RADIUS] < tracer.high_km
+                nodes[slot, upper, NODE_RADIUS] > tracer.low_km
+                and nodes[slot, upper + 1, NODE_RADIUS] < tracer.high_km
             ):
                 continue
             begin, end = (upper, upper + 1) if down else (upper + 1, upper)
-            pieces[count, R0] = nodes[slot, begin, _RADIUS]
-            pieces[count, R1] = nodes[slot, end, _RADIUS]
-            pieces[count, ANGLE0] = stretch * (top_angle + sign * nodes[slot, begin, _ANGLE])
-            pieces[count, ANGLE1] = stretch * (top_angle + sign * nodes[slot, end, _ANGLE])
+            pieces[count, R0] = nodes[slot, begin, NODE_RADIUS]
+            pieces[count, R1] = nodes[slot, end, NODE_RADIUS]
+            pieces[count, ANGLE0] = stretch * (top_angle + sign * nodes[slot, begin, NODE_ANGLE])
+            pieces[count, ANGLE1] = stretch * (top_angle + sign * nodes[slot, end, NODE_ANGLE])
             pieces[count, TIME] = (
-                rate * weight * (nodes[slot, upper + 1, _TIME] - nodes[slot, upper, _TIME])
+                rate * weight * (nodes[slot, upper + 1, NODE_TIME] - nodes[slot, upper, NODE_TIME])
             )
             pieces[count, LENGTH] = weight * (
-                nodes[slot, upper + 1, _LENGTH] - nodes[slot, upper, _LENGTH]
+                nodes[slot, upper + 1, NODE_LENGTH] - nodes[slot, upper, NODE_LENGTH]
             )
             here = top_fan + sign * nodes[slot, upper, _FAN]
             pieces[count, FOCUS] = nodes[slot, upper, _LEVER] ** 2 * here * (1 - here * closeness)
@@ -243,7 +272,8 @@ def _descend(
     tracer: Tracer, segment: int, p: float, ceiling: float, floor: float, nodes: FloatArray
 ) -> int:
     """Write the nodes of one trip down a segment between two radii, and return their count."""
-    shells = tracer.shells
+    shells, ends_piece = tracer.shells, tracer.ends_piece
+    widest, longest = tracer.step_rad / 2, tracer.step_km - _THICKEST_KM
     count = 0
     radius = angle = time = length = fan = lever = 0.0
     for index in range(tracer.shell_start[segment], tracer.shell_start[segment + 1]):
@@ -252,6 +282,22 @@ def _descend(
             continue
         eta_top, eta_bottom = shells[index, ETA_TOP], shells[index, ETA_BOTTOM]
         power = shells[index, POWER]
+        if count and bottom >= floor and min(eta_top, eta_bottom) > p and abs(power) > 1e-7:
+            # Most shells are crossed steeply and whole, and that takes far less arithmetic.
+            upper = math.sqrt((eta_top - p) * (eta_top + p))
+            lower = math.sqrt((eta_bottom - p) * (eta_bottom + p))
+            duration = (upper - lower) / power
+            flatness = p / (p * p + upper * lower)
+            whole = flatness * duration * _arctangent_over(flatness * (upper - lower))
+            short = whole <= widest and whole * top < tracer.step_km
+            if short and abs(flatness * (upper - lower)) < _SMALL_TANGENT:
+                speed = (top + bottom) / (eta_top + eta_bottom)
+                angle, time, length = angle + whole, time + duration, length + duration * speed
+                radius, fan, lever = bottom, fan + duration / (upper * lower), speed * lower
+                wide = angle - nodes[count - 1, NODE_ANGLE] >= widest
+                if ends_piece[index] or wide or length - nodes[count - 1, NODE_LENGTH] >= longest:
+                    count = _put(nodes, count, radius, angle, time, length, fan, lever)
+                continue
         if top > ceiling:
             top, eta_top = ceiling, eta_at(shells[index], ceiling)
         if bottom < floor < top:
@@ -268,7 +314,7 @@ def _descend(
         )
         # Grazing rays go far in one shell, so they cross it in several equal turns.
         parts = 1 if flat else int(max(whole * top / tracer.step_km, whole / tracer.step_rad)) + 1
-        if whole > tracer.step_rad / 2 and time > nodes[count - 1, _TIME]:
+        if whole > widest and time > nodes[count - 1, NODE_TIME]:
             count = _put(nodes, count, radius, angle, time, length, fan, lever)
         radius, eta = top, eta_top
         for part in range(1, parts + 1):
@@ -290,16 +336,23 @@ def _descend(
             radius, eta, lever = next_radius, next_eta, speed * lower
             if (
                 parts > 1
-                or tracer.ends_piece[index]
-                or angle - nodes[count - 1, _ANGLE] >= tracer.step_rad / 2
-                or length - nodes[count - 1, _LENGTH] >= tracer.step_km - _THICKEST_KM
+                or ends_piece[index]
+                or angle - nodes[count - 1, NODE_ANGLE] >= widest
+                or length - nodes[count - 1, NODE_LENGTH] >= longest
             ):
                 count = _put(nodes, count, radius, angle, time, length, fan, lever)
         if turns:
             break
-    if time > nodes[count - 1, _TIME]:
+    if time > nodes[count - 1, NODE_TIME]:
         count = _put(nodes, count, radius, angle, time, length, fan, lever)
     return count
+
+
+@compiled
+def _arctangent_over(x: float) -> float:
+    """Return arctan(x) / x, to full precision under _SMALL_TANGENT."""
+    square = x * x
+    return 1 - square * (1 / 3 - square * (1 / 5 - square * (1 / 7 - square * (1 / 9))))
 
 
 @compiled
@@ -315,8 +368,8 @@ def _put(
 ) -> int:
     # A full array, which only a ray that circles in a wave guide can cause, ends in one long piece.
     at = min(at, len(nodes) - 1)
-    nodes[at, _RADIUS], nodes[at, _ANGLE], nodes[at, _TIME] = radius, angle, time
-    nodes[at, _LENGTH], nodes[at, _FAN], nodes[at, _LEVER] = length, fan, lever
+    nodes[at, NODE_RADIUS], nodes[at, NODE_ANGLE], nodes[at, NODE_TIME] = radius, angle, time
+    nodes[at, NODE_LENGTH], nodes[at, _FAN], nodes[at, _LEVER] = length, fan, lever
     return at + 1
 
 
@@ -330,9 +383,12 @@ def _pass_fan(nodes: FloatArray, count: int) -> float:
     if nodes[end, _LEVER] > 0 or end == 0:
         return float(nodes[end, _FAN])
     at = end - 1
-    while at > 0 and nodes[end, _LENGTH] - nodes[at, _LENGTH] < 500:
+    while at > 0 and nodes[end, NODE_LENGTH] - nodes[at, NODE_LENGTH] < 500:
         at -= 1
-    time, length = nodes[end, _TIME] - nodes[at, _TIME], nodes[end, _LENGTH] - nodes[at, _LENGTH]
+    time, length = (
+        nodes[end, NODE_TIME] - nodes[at, NODE_TIME],
+        nodes[end, NODE_LENGTH] - nodes[at, NODE_LENGTH],
+    )
     vertical = nodes[at, _LEVER] * time / length
     return float(nodes[at, _FAN] - time / vertical**2)
 
