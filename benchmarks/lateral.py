@@ -42,10 +42,10 @@ def anisotropic(percent: float) -> str:
     return both + "[[unknowns]]\nanisotropy = true\n"
 
 
-def zonal() -> str:
+def zonal(*changed: str) -> str:
     text = ""
     for layer, terms in ZONAL.items():
-        for degree, percent in terms.items():
+        for degree, percent in terms.items() if layer in changed else ():
             text += target("zonal", percent, f'layer = "{layer}"\ndegree = {degree}')
         text += f'[[unknowns]]\nlayer = "{layer}"\nbasis = "harmonics"\ndegree = 4\n'
     return text
@@ -55,11 +55,13 @@ EARTHS = {
     "3": "[synth]\n" + MODES + SPHERE + anisotropic(3),
     "1.5-elliptical": SHORT + MODES + anisotropic(1.5),
     "0": SHORT + MODES + SPHERE + anisotropic(0),
-    "zonal": SHORT + MODES + SPHERE + zonal(),
+    "zonal": SHORT + MODES + SPHERE + zonal("inner-core", "mantle"),
+    "zonal-mantle": SHORT + MODES + SPHERE + zonal("mantle"),
 }
 
 
 def describe_zonal(result: ccTomo.Result) -> None:
+    """Compare with both patterns. Where only the mantle has its own, the core's is a leak."""
     lat, lon = sphere.lat_lon(sphere.even_points(3000))
     truths = {
         layer: np.polynomial.legendre.legval(
@@ -75,7 +77,9 @@ def describe_zonal(result: ccTomo.Result) -> None:
         print(
             f"  {layer}: correlation {np.corrcoef(found, truth)[0, 1]:.2f}, resolved volume "
             f"{block['resolved_volume']:.0%}; degrees 2 and 4 are {terms[2]:+.2f} and "
-            f"{terms[4]:+.2f}% for {ZONAL[layer][2]:+.2f} and {ZONAL[layer][4]:+.2f}%"
+            f"{terms[4]:+.2f}% for {ZONAL[layer][2]:+.2f} and {ZONAL[layer][4]:+.2f}%; "
+            f"rms {found.std():.2f}% for {truth.std():.2f}%; "
+            f"median error {np.median(result.std_percent(lat, lon, radius)):.2f}%"
         )
 
 
@@ -88,7 +92,7 @@ def run(name: str, folder: Path) -> None:
         f"{name}: {len(result.kept)} picks; "
         + "synth {:.0f} s and {:.2f} GB; invert {:.0f} s and {:.2f} GB".format(*costs[0], *costs[1])
     )
-    if name == "zonal":
+    if name.startswith("zonal"):
         describe_zonal(result)
         return
     (block,), (found,) = result.summary["blocks"], result.summary["anisotropy"]
