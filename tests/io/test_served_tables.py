@@ -21,7 +21,7 @@ Reviewed ISC Bulletin
 --EVENT--|--------------------ORIGIN (PRIME HYPOCENTRE)-------------------|------MAGNITUDES-----...
   EVENTID,TYPE,AUTHOR   ,DATE      ,TIME       ,LAT     ,LON      ,DEPTH,DEPFIX,AUTHOR   ,TYPE  ,MAG
 <a href=x>71</a>,ke,ISC ,2021-03-04,05:06:07.25,-29.5000,-177.2500, 28.0,TRUE  ,{}
-       72,  ke,ISC      ,2021-03-05,00:00:01   , 10.0000,  20.0000, 10.0,      ,ISC,mb,6.1,ISC,MS,6.6
+       72,  ke,ISC      ,2021-03-05,00:00:01   , 10.0000,  20.0000, 10.0,  ,ISC,mb,6.1,ISC,MS,6.6
        73,  se,ISC      ,2021-03-06,00:00:01.00, 10.0000,  20.0000,     ,      ,ISC,mb,4.0
        74,  se,ISC      ,2021-03-07,00:00:01.00, 10.0000,  20.0000,  5.0,
 
@@ -196,6 +196,11 @@ def test_a_file_that_is_no_table_is_not_said_to_lack_a_column(tmp_path, reader, 
 def test_a_table_that_lacks_a_column_is_told_so(tmp_path):
     with pytest.raises(ccTomo.InputError, match="the column lat is missing"):
         read(tmp_path, "id,y,x,z\nA,1,2,3\n")
+
+
+def test_a_row_of_units_is_called_that(tmp_path):
+    with pytest.raises(ccTomo.InputError, match="line 2: this looks like a row of units"):
+        read(tmp_path, "id,lat,lon,depth\n-,deg,deg,m\nA,1,2,900\n")
 
 
 def test_a_compressed_catalogue_is_called_that(tmp_path):

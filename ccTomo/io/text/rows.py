@@ -36,6 +36,8 @@ def read_sheet(path: Path, known: Mapping[str, str]) -> Sheet:
     if read_bytes(path, 4) == ZIP_SIGNATURE:
         return _workbook_sheet(path, known)
     lines = read_text(path).split("\n")
+    if not any(map(str.strip, lines)):
+        raise InputError(f"{path}: the file is empty, with no header row. Fetch or save it again.")
     header, delimiter = best_header(path, _header_candidates(lines), known)
     end = header[0] + _header_text(lines, header[0] - 1).count("\n")
     if delimiter == " ":

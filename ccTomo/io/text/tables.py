@@ -95,6 +95,7 @@ def read_table(
         raise no_table(path, known) from None
     warn_of_units(path, names, known)
     lines, cells = _collect(path, sheet)
+    _refuse_units(path, (lines[0], [column[0] for column in cells]))
     if not (is_data := data_rows(path, lines, cells)).all():
         lines, cells = lines[is_data], [column[is_data] for column in cells]
     pairs = list(zip(names, cells, strict=True))
@@ -115,6 +116,16 @@ def _require(path: Path, header: Row, names: Iterable[str], required: Sequence[s
                 f"{path}, line {header[0]}: the column {choice.split('|')[0]} is missing. The "
                 f"header has: {found}. Add it, or rename the column that holds it."
             )
+
+
+def _refuse_units(path: Path, first: Row) -> None:
+    """Refuse a row of units under the header: skipping it could take metres for km."""
+    line, cells = first
+    if not any(re.search(r"\d", cell) for cell in cells):
+        raise InputError(
+            f"{path}, line {line}: this looks like a row of units, since it has no number. Remove "
+            "it, and put the units in the header, as in depth (m)."
+        )
 
 
 def _is_table(sheet: Sheet) -> bool:
