@@ -1,7 +1,7 @@
 """The table of measured times."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -185,15 +185,15 @@ class Picks:
         parts += [f"{stacks:,} on stacks"] * bool(stacks) + [f"{windows:,} windows"] * bool(windows)
         return f"Picks({', '.join(parts)}{dropped_remark(self.record_log)})"
 
-    def select(self, rows: ArrayLike) -> "Picks":
+    def select(self, rows: ArrayLike | slice) -> "Picks":
         """Return some of the picks, chosen by a mask or by position, with their weights.
 
         Parameters
         ----------
-        rows : array of bool or int
+        rows : array of bool or int, or slice
             A mask with one flag a pick, or positions from 0, in any order.
         """
-        chosen = np.asarray(rows)
+        chosen = np.arange(len(self))[rows] if isinstance(rows, slice) else np.asarray(rows)
         try:
             index = np.atleast_1d(np.arange(len(self))[chosen if chosen.size else []])
         except IndexError:
@@ -244,6 +244,7 @@ class Picks:
             By name, with one value for all picks or one for each.
         """
         own = columns_of(self)
+        _refuse_bare_names(columns.keys() - self.extra.keys(), columns)
         extra = self.extra | {name: value for name, value in columns.items() if name not in own}
         changed = checked_picks(own | columns, extra)
         if len(changed) != len(self):
@@ -287,6 +288,11 @@ class Picks:
         columns = {str(name): _from_series(table[name]) for name in table if name != _SOURCE_ROW}
         if lacking := [name for name in _NEEDED if name not in columns]:
             raise InputError(f"table lacks the column {lacking[0]}. Add it.")
+        _refuse_bare_names(columns, columns)
+        for name in columns.keys() & TEXT_COLUMNS:
+            # pandas reads a column of empty names as NaN.
+            if table[name].isna().all():
+                columns[name] = as_text([""] * len(table))
         parts, order = [], list(groups(np.array(owners, dtype=np.int64)))
         for rows in order:
             given = {name: column[rows] for name, column in columns.items()}
@@ -357,6 +363,14 @@ def _from_series(series: Any) -> AnyArray:
     return (
         values if values.dtype.kind in "fiub" else as_text(series.fillna("").astype(str).tolist())
     )
+
+
+def _refuse_bare_names(names: Iterable[str], given: Container[str]) -> None:
+    """Refuse a column's name without its unit, which would go into `extra` and change nothing."""
+    for name in names:
+        for own in (f"{name.lower()}_s", f"{name.lower()}_km"):
+            if own in (*COLUMNS, *OPTIONAL_COLUMNS) and own not in given:
+                raise InputError(f"'{name}' is no column of Picks. Did you mean '{own}'?")
 
 
 def _same(one: AnyArray, two: AnyArray) -> bool:

@@ -16,6 +16,7 @@ from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.error_options import Errors, noise_for
 from ccTomo.inverse.noise import Noise
+from ccTomo.inverse.summary.notes import check_residuals
 from ccTomo.inverse.unsolved import radial_freedom, unsolved_delays
 from ccTomo.kernels.kernel import TracedPicks, describe_missing, trace_picks
 from ccTomo.kernels.window_kernels import window_delays
@@ -80,14 +81,20 @@ def residuals(
     corrections : Corrections, optional
         All but a 3-D mantle, unless given.
     errors : Errors, optional
-        Only `event_terms` and `station_terms` are used. For windows of the correlogram, the
-        covariance also holds the mean crust, which they are not corrected for. It holds no other
-        layer, so solve for all those that the picks cross.
+        Only `event_terms` and `station_terms` are used.
 
     Returns
     -------
     Residuals
-        With `delay_s`, `corrections_s`, `kept`, `covariance()` and the operator `whitening`.
+        With `delay_s`, `corrections_s`, `kept`, `covariance()` and the operator `whitening`, which
+        has a row for each pick and for each shared error: use `whitening @ kernel.operator`.
+
+    Notes
+    -----
+    With windows of the correlogram among the picks, the covariance holds two more shared errors.
+    The mean crust, which windows are not corrected for, is one for all rows, direct times too. And
+    measured constituents get radial errors so wide that only their lateral differences count, since
+    the windows use the same coda. No other layer is in it, so solve for all that the picks cross.
 
     Examples
     --------
@@ -100,6 +107,7 @@ def residuals(
     corrections = corrections or Corrections()
     traced, notes = traced_with_times(earth, picks)
     fit, remarks = fit_columns(traced, corrections, ())
+    notes += check_residuals(traced.picks, fit["residual_before_s"])
     for note in notes + remarks:
         warnings.warn(note, stacklevel=3)
     noise = noise_for(traced.picks, errors or Errors())
@@ -136,9 +144,7 @@ def fit_columns(
                 f"The {name} model has no {lacking.pop()} speeds, so it changes no such leg."
             )
     if np.isnan(picks.period_s).any() and (corrections.dispersion or corrections.crust):
-        notes.append(
-            "Picks with no period are corrected at 1 s. Coda picks need period_s in [picks]."
-        )
+        notes.append("Picks with no period are corrected at 1 s. Coda picks need their period_s.")
     if start:
         columns["start"] = traced.weights @ field_delays(
             traced.earth, traced.rays, start, step_km=100

@@ -84,7 +84,12 @@ class Result:
     _start: tuple[Field, ...] = field(default=())
 
     def __repr__(self) -> str:
-        return f"Result({len(self.slowness)} unknowns from {int(self.kept.sum())} picks)"
+        means = "".join(
+            f"\n  {block['layer']} {block['wave']}: {block['mean_percent']:+.2f}"
+            + (f" ± {std:.2f}%" if (std := block["mean_std_percent"] or 0) > 0 else "%")
+            for block in self.summary["blocks"]
+        )
+        return f"Result({len(self.slowness)} unknowns from {int(self.kept.sum())} picks){means}"
 
     @property
     def converged(self) -> bool:

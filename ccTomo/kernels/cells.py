@@ -82,9 +82,12 @@ class Cells:
         if inside.any():
             given = np.asarray(self._cell_of(lat[inside], lon[inside], radius_km[inside]))
             whole = given.shape == (inside.sum(),) and given.dtype.kind in "iubf"
-            if not whole or not ((given % 1 == 0) & (given >= -1) & (given < self.size)).all():
+            wrong = (
+                given[~((given % 1 == 0) & (given >= -1) & (given < self.size))] if whole else given
+            )
+            if not whole or wrong.size:
                 raise InputError(
-                    f"cell_of returned {given!r:.60} for {inside.sum()} points. It must return one "
+                    f"cell_of returned {wrong!r:.60} for {inside.sum()} points. It must return one "
                     f"whole number for each, from -1 to {self.size - 1}."
                 )
             cell[inside] = given

@@ -101,7 +101,7 @@ def _place_pieces(
     amounts: FloatArray,
     first_cells: IntArray,
 ) -> None:
-    """Write the time or length of each descent's pieces, 0 off the grid, and their shells' cells."""
+    """Write each piece's time or length, 0 off the grid, and the first cell of its shell."""
     summed, placed = NODE_TIME if column == TIME else NODE_LENGTH, 0
     for at in range(len(passes)):
         slot, shell = int(passes[at, DESCENT]), len(radii) - 2

@@ -67,17 +67,18 @@ def draw_rays(axes: "Axes", traced: TracedPicks) -> None:
     ):
         axes.add_patch(Circle((0, 0), radius, facecolor=shade, edgecolor="0.3", lw=0.6))
     weights = traced.weights.toarray()[0]
-    sides = [(np.argmax(weights), BLUE)]
+    sides = [(np.argmax(weights), BLUE, pick.phase1[0])]
     if weights.min() < 0:
-        sides.append((np.argmin(weights), ORANGE))
-    for ray, colour in sides:
+        sides.append((np.argmin(weights), ORANGE, pick.phase2[0]))
+    for ray, colour, phase in sides:
         axes.add_collection(LineCollection(list(lines[pieces.ray == ray]), colors=colour, lw=0.7))
         station = earth.radius_km * rays.receivers[ray] @ onto_plane
-        axes.plot(*station, "v", color=colour, mec="k", ms=8, zorder=4)
+        axes.plot(*station, "v", color=colour, mec="k", ms=8, zorder=4, label=phase)
     axes.plot(0, earth.radius_km - pick.event_depth_km[0], "*", color=RED, ms=13, zorder=5)
     span = (-1.07 * earth.radius_km, 1.07 * earth.radius_km)
     axes.set(xlim=span, ylim=span, aspect="equal", xlabel=plane.x_label, ylabel=plane.y_label)
     axes.set_title(_title(pick), fontsize=9)
+    axes.legend(loc="lower left", fontsize=7, frameon=False, handletextpad=0, borderpad=0)
 
 
 def _title(pick: Picks) -> str:

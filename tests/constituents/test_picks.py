@@ -102,6 +102,7 @@ def test_plain_picks_can_be_moved_and_an_edit_of_a_stack_shows(stacks):
         (lambda picks: picks.select([True, False]), "rows is"),
         (lambda picks: picks.select("I2*"), "rows is"),
         (lambda picks: picks.replace(sigma_s=[1, 2]), "one length"),
+        (lambda picks: picks.replace(sigma=2.0), "Did you mean 'sigma_s'"),
         (lambda picks: ccTomo.Picks.join(picks), "list of Picks"),
         (lambda picks: ccTomo.Picks.from_pandas({"lat1": [0]}), "DataFrame"),
     ],
@@ -128,3 +129,10 @@ def test_residuals_are_those_that_invert_explains(ak135, stacks):
     assert np.array_equal(found.delay_s, result.fit["residual_before_s"])
     white = found.whitening @ np.eye(4)
     assert np.allclose(white.T @ white, np.linalg.inv(found.covariance()))
+
+
+def test_absolute_times_come_back_from_a_csv_file_that_pandas_wrote(tmp_path):
+    direct = ray("PKIKP", 170, time_s=1209.0)
+    direct.to_pandas().to_csv(tmp_path / "direct.csv", index=False)
+    again = ccTomo.Picks.from_pandas(pandas.read_csv(tmp_path / "direct.csv"))
+    assert (again.phase2.tolist(), again.time_s.tolist()) == ([""], [1209.0])

@@ -7,7 +7,14 @@ import numpy as np
 
 from ccTomo.base.arrays import BoolArray, FloatArray
 from ccTomo.base.errors import InputError, first_few
-from ccTomo.constituents.picks import Picks, against_synthetic, is_stacked, is_window, phase_label
+from ccTomo.constituents.picks import (
+    Picks,
+    against_synthetic,
+    is_measured_constituent,
+    is_stacked,
+    is_window,
+    phase_label,
+)
 from ccTomo.earth import sphere
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.result import RESOLVED_BELOW, Map
@@ -22,6 +29,7 @@ _MISFIT_SIGMAS, _MOST_CHECKED = 3, 500
 _LEFT_UNEXPLAINED, _FEW_ARRIVALS = 1 / 3, 12
 _LARGEST_PERCENT = 20
 _FEW_PICKS = 10
+_LEAST_SPAN_OF_COS2 = 0.25
 
 
 def check_residuals(picks: Picks, residual_s: FloatArray) -> list[str]:
@@ -117,6 +125,20 @@ def _unseen(summary: Summary) -> list[str]:
     return notes
 
 
+def _one_direction(picks: Picks) -> list[str]:
+    """Return a note if all coda was timed along diameters at about one angle to the spin axis."""
+    measured = is_measured_constituent(picks)
+    if not measured.any() or not (measured | is_window(picks)).all():
+        return []
+    lat = np.abs(picks.event_lat[measured])
+    note = (
+        f"All sources lie {lat.min():.0f}–{lat.max():.0f}° from the equator, so no pick compares "
+        "polar with equatorial diameters. The anisotropy is an extrapolation, and its error leaves "
+        "out lateral structure that is not solved for. Do not quote it."
+    )
+    return [note] if np.ptp(np.sin(np.radians(lat)) ** 2) < _LEAST_SPAN_OF_COS2 else []
+
+
 def caveats(
     traced: TracedPicks, fit: dict[str, FloatArray], maps: Sequence[Map], content: Mapping[str, Any]
 ) -> list[str]:
@@ -128,6 +150,7 @@ def caveats(
         if not each.layers["coverage_s"].any()
     ]
     notes += _unseen(summary)
+    notes += _one_direction(picks) if summary["anisotropy"] else []
     notes += [
         f"{each.label} changes by over {_LARGEST_PERCENT}%, which kernels of the reference model "
         "cannot describe. Do not use it: check the picks and the priors."
@@ -156,6 +179,7 @@ def caveats(
         notes.append(
             f"Corrections raise the scatter from {raw:.2g} to {corrected:.2g} s, so the picks do "
             "not follow their rays. They may be corrected already, or have been picked in a "
-            "narrow window about uncorrected times."
+            "narrow window about uncorrected times. Synthetics made without ellipticity need "
+            "ellipticity = false."
         )
     return notes
