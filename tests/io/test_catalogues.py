@@ -139,7 +139,10 @@ def test_a_quakeml_event_without_a_depth_is_named_and_the_rest_are_read(tmp_path
     for origin in catalog[0].origins:
         origin.depth = 12345
     text = quakeml_of(catalog).replace("12345.0", "NaN")
-    with pytest.warns(UserWarning, match="C202001020304B: it lacks a time, a place or a depth"):
+    with (
+        pytest.warns(UserWarning, match="taken as unknown: depth 'NaN'"),
+        pytest.warns(UserWarning, match="C202001020304B: it lacks a time, a place or a depth"),
+    ):
         assert_is_the_sample(read(tmp_path, text))
     with pytest.raises(ccTomo.InputError, match="XML is broken"):
         read(tmp_path, text[:-200])
