@@ -2,11 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ccTomo.base.arrays import TEXT, FloatArray, TextArray, concatenate, take
+
+# The action of an entry that notes no fault, but what was taken for granted where files are silent.
+ASSUMED = "assumed"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,6 +25,8 @@ class RecordLog:
     action : array of str
         "dropped", or "kept" for a record that was mended or that deserves a remark.
     reason : array of str
+    assumed : Counter
+        For how many of the records that were used each assumption was made. These have no rows.
     """
 
     event: TextArray
@@ -29,6 +34,7 @@ class RecordLog:
     record: TextArray
     action: TextArray
     reason: TextArray
+    assumed: Counter[str] = field(default_factory=Counter)
 
     def __len__(self) -> int:
         return len(self.record)
@@ -37,12 +43,13 @@ class RecordLog:
         causes = "".join(
             f"\n  {count} {a}: {why}" for (a, why), count in self.tally().most_common()
         )
-        return f"RecordLog({len(self)} rows){causes}"
+        assumed = "".join(f"\n  {n} {ASSUMED}: {what}" for what, n in self.assumed.most_common())
+        return f"RecordLog({len(self)} rows){causes}{assumed}"
 
     @property
     def dropped(self) -> "RecordLog":
         """The rows of the records that were not used."""
-        return take(self, self.action == "dropped")
+        return replace(take(self, self.action == "dropped"), assumed=Counter())
 
     def tally(self) -> Counter[tuple[str, str]]:
         """Count the rows by action and by the kind of reason, which ends at its colon."""
@@ -50,11 +57,26 @@ class RecordLog:
         return Counter(zip(self.action.tolist(), kinds, strict=True))
 
 
+def event_log(
+    event: str, window_start_s: float, record: TextArray, action: TextArray, reason: TextArray
+) -> RecordLog:
+    """Return the log of one event's entries, of which the assumptions are only counted."""
+    is_assumed = action == ASSUMED
+    unused = set(record[action == "dropped"].tolist())
+    pairs = zip(record[is_assumed].tolist(), reason[is_assumed].tolist(), strict=True)
+    assumed = Counter(what for name, what in pairs if name not in unused)
+    columns = record[~is_assumed], action[~is_assumed], reason[~is_assumed]
+    rows = len(columns[0])
+    return RecordLog(np.full(rows, event, TEXT), np.full(rows, window_start_s), *columns, assumed)
+
+
 def join_logs(logs: Sequence[RecordLog | None]) -> RecordLog:
     """Return several logs as one. A log that is given twice counts once."""
     text = np.empty(0, dtype=TEXT)
     distinct = {id(log): log for log in logs if log is not None}
-    return concatenate([RecordLog(text, np.empty(0), text, text, text), *distinct.values()])
+    assumed = sum((log.assumed for log in distinct.values()), Counter[str]())
+    no_rows = RecordLog(text, np.empty(0), text, text, text, assumed)
+    return concatenate([no_rows, *distinct.values()])
 
 
 def dropped_remark(log: RecordLog | None) -> str:

@@ -10,6 +10,7 @@ from ccTomo.base.arguments import is_obspy
 from ccTomo.base.errors import InputError
 from ccTomo.config.tables import CorrelogramTable
 from ccTomo.earth.sites import Events, Stations
+from ccTomo.io.seismic.file_patterns import RecordFiles
 from ccTomo.io.seismic.seismograms import Trace, traces_of
 from ccTomo.io.seismic.stations_file import Epochs, epochs_of
 from ccTomo.stages.study import Study
@@ -27,14 +28,15 @@ def study_of(
     return Study(as_records(records), events, as_epochs(stations), *conditioning, min_coverage)
 
 
-def as_records(records: Any) -> str | list[Trace]:
+def as_records(records: Any) -> RecordFiles | list[Trace]:
     """Return a pattern of files, or a Stream's traces."""
     if isinstance(records, str | os.PathLike):
-        return str(records)
+        return RecordFiles(Path.cwd(), str(records))
     if is_obspy(records, "Stream"):
         return traces_of(records)
+    shown = " ".join(repr(records).split())
     raise InputError(
-        f"records is {records!r:.60}. Give an ObsPy Stream, or a pattern of files such as "
+        f"records is {shown:.60}. Give an ObsPy Stream, or a pattern of files such as "
         '"sac/{event}/*.SAC".'
     )
 
@@ -48,6 +50,6 @@ def as_epochs(stations: Any) -> str | Epochs | None:
     if isinstance(stations, Stations) or is_obspy(stations, "Inventory"):
         return epochs_of(stations)
     raise InputError(
-        f"stations is {stations!r:.60}. Give Stations (from read_stations), an ObsPy Inventory, or "
-        "None where SAC headers hold them."
+        f"stations is {stations!r:.60}. Give Stations (from read_stations), an ObsPy Inventory, a "
+        "path, or None where SAC headers hold them."
     )

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ccTomo.base.arguments import typed
-from ccTomo.base.arrays import TEXT
 from ccTomo.base.errors import InputError
-from ccTomo.base.record_log import RecordLog
+from ccTomo.base.record_log import RecordLog, event_log
 from ccTomo.earth.sites import Events
 from ccTomo.io.output import safe_name
+from ccTomo.io.seismic.file_patterns import RecordFiles
 from ccTomo.io.seismic.records import Entry, Record, log_columns
-from ccTomo.io.seismic.seismograms import Trace, find_files
+from ccTomo.io.seismic.seismograms import Trace
 from ccTomo.io.seismic.stations_file import Epochs, read_epochs
 
 
@@ -41,7 +41,7 @@ def _timed(events: Events) -> Events:
 
 
 def gather_of(
-    records: str | Sequence[Trace],
+    records: RecordFiles | Sequence[Trace],
     event: Events | None,
     stations: str | Epochs | None,
     span_s: tuple[float, float],
@@ -50,33 +50,32 @@ def gather_of(
     name = _name_of(event)
     if isinstance(stations, str):
         stations = read_epochs(Path(stations.replace("{event}", safe_name(name))).resolve())
-    if isinstance(records, str):
-        return Gather(event, find_files(Path(), records, name), stations)
-    if event is None:
+    times_s = None if event is None else (event.time_s[0] + span_s[0], event.time_s[0] + span_s[1])
+    if isinstance(records, RecordFiles):
+        return Gather(event, records.of(name, times_s), stations, records.folder)
+    if times_s is None:
         return Gather(event, records, stations)
-    start_s, end_s = event.time_s[0] + np.array(span_s)
-    own = [t for t in records if t.segment.start_s < end_s and t.segment.end_s > start_s]
+    own = [t for t in records if t.segment.start_s < times_s[1] and t.segment.end_s > times_s[0]]
     return Gather(event, own, stations)
 
 
 def log_of(entries: Sequence[Entry], event: Events | None, window_start_s: float) -> RecordLog:
     """Return entries as a table. Without an event, its name is empty and the start is NaN."""
-    names = np.full(len(entries), _name_of(event), dtype=TEXT)
-    starts = np.full(len(entries), np.nan if event is None else window_start_s)
-    return RecordLog(names, starts, **log_columns(entries))
+    start_s = np.nan if event is None else window_start_s
+    return event_log(_name_of(event), start_s, **log_columns(entries))
 
 
-def nothing_usable(records: str | Sequence[Trace], log: RecordLog) -> InputError:
+def nothing_usable(records: RecordFiles | Sequence[Trace], log: RecordLog) -> InputError:
     """Return the error that says why some records gave no result."""
     if len(log):
         causes = "; ".join(f"{count} {why}" for (_, why), count in log.tally().most_common(3))
         return InputError(
             f"no record is usable ({causes}). Check records, times, windows and stations."
         )
-    if isinstance(records, str):
+    if isinstance(records, RecordFiles):
         return InputError(
-            f'records = "{records}" matches no file with data in the window. Check the pattern, '
-            "and its letter case."
+            f'records = "{records.pattern}" matches no file with data in the window. Check the '
+            "pattern, and its letter case."
         )
     return InputError("records has no trace that fills a window. Check the times and the windows.")
 

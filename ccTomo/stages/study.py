@@ -5,17 +5,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ccTomo.base.arrays import take
 from ccTomo.base.errors import InputError
 from ccTomo.base.parallel import spread
-from ccTomo.base.record_log import RecordLog, join_logs
+from ccTomo.base.record_log import RecordLog, event_log, join_logs
 from ccTomo.earth.sites import Events
 from ccTomo.io.output import safe_name
 from ccTomo.io.results import cache, hdf
-from ccTomo.io.seismic.seismograms import Trace, find_files
-from ccTomo.io.seismic.stations_file import Epochs
+from ccTomo.io.seismic.file_patterns import RecordFiles
+from ccTomo.io.seismic.seismograms import Trace
+from ccTomo.io.seismic.stations_file import Epochs, station_files
 from ccTomo.stages.event_work import Source, Work, do_work
 from ccTomo.waveforms.resampling import TimeBase
 
@@ -51,18 +50,17 @@ class NoRecordsError(InputError):
 class Study:
     """Where the records of some events are, and how they are conditioned.
 
-    `records` is a pattern of files within `folder`, or traces in memory. `stations` may be the name
-    of a file there. Either may hold {event}. With a `cache`, only what it lacks is computed.
+    `records` is a pattern of files, or traces in memory. `stations` may be the path of station
+    files. Either may hold {event}. With a `cache`, only what it lacks is computed.
     """
 
-    records: str | Sequence[Trace]
+    records: RecordFiles | Sequence[Trace]
     events: Events
     stations: str | Epochs | None
     period_s: tuple[float, float]
     normalisation_s: float
     whitening_hz: float
     min_coverage: float
-    folder: Path = Path()
     cache: Path | None = None
 
     def results(self, works: Sequence[Work], reading: Reading) -> Iterator[tuple[int, Any]]:
@@ -72,17 +70,14 @@ class Study:
         """
         for row, image in enumerate(self._images(works, reading)):
             with hdf.from_image(image) as file:
-                log, name = hdf.read_columns(file["log"]), self.events.name[row : row + 1]
-                whose = name, np.array(reading.window_s[:1])
-                reading.logs.append(
-                    RecordLog(*(each.repeat(len(log["record"])) for each in whose), **log)
-                )
+                log, name = hdf.read_columns(file["log"]), str(self.events.name[row])
+                reading.logs.append(event_log(name, reading.window_s[0], **log))
                 reading.events += 1
                 reading.records_used += int(file.attrs["stations"])
                 if file.attrs["stations"]:
                     yield row, file
                 else:
-                    reading.empty_events.append(str(name[0]))
+                    reading.empty_events.append(name)
         if not reading.records_used:
             raise self._nothing_usable(reading.log)
 
@@ -92,34 +87,37 @@ class Study:
             return InputError(
                 f"no record is usable ({causes}). Check files, times, windows and stations."
             )
-        if isinstance(self.records, str):
+        if isinstance(self.records, RecordFiles):
             return NoRecordsError(
-                f'files = "{self.records}" matches no file with data in the window. Check the '
-                "pattern, and its letter case."
+                f'files = "{self.records.pattern}" matches no file with data in the window. '
+                "Check the pattern, and its letter case."
             )
         return NoRecordsError("records has no trace in any event's window. Check the origin times.")
 
     def _source(self, row: int, window_s: tuple[float, float]) -> Source:
         event, base = take(self.events, slice(row, row + 1)), TimeBase(window_s, self.period_s)
-        name, stations = str(event.name[0]), self.stations
-        if isinstance(self.records, str):
-            records: Sequence[Path | Trace] = find_files(self.folder.resolve(), self.records, name)
+        name = str(event.name[0])
+        stations: str | Path | Epochs | None = self.stations
+        origin_s = float(event.time_s[0])
+        start_s, end_s = origin_s + base.needed_s[0], origin_s + base.needed_s[1]
+        records: Sequence[Path | Trace]
+        if isinstance(self.records, RecordFiles):
+            folder, records = self.records.folder, self.records.of(name, (start_s, end_s))
         else:
-            start_s, end_s = event.time_s[0] + np.array(
-                [min(base.needed_s[0], 0), base.needed_s[1]]
-            )
+            # A trace that ends between the origin and the window is logged as too short.
+            folder, start_s = Path(), min(start_s, origin_s)
             records = [
                 each
                 for each in self.records
                 if each.segment.start_s < end_s and each.segment.end_s > start_s
             ]
+        if isinstance(stations, str):
+            stations = Path(stations.replace("{event}", safe_name(name))).resolve()
         return Source(
             event,
-            self.folder.resolve(),
+            folder,
             records,
-            (self.folder / stations.replace("{event}", safe_name(name))).resolve()
-            if isinstance(stations, str)
-            else stations,
+            stations,
             base,
             self.min_coverage,
             self.normalisation_s,
@@ -137,8 +135,10 @@ class Study:
             return
         folder, work_keys = self.cache, [cache.key_of(work) for work in works]
         keys, fresh = [], []
+        paths = {source.stations for source, _ in jobs if isinstance(source.stations, Path)}
+        station_keys = {path: cache.key_of(station_files(path)) for path in paths}
         for row, (source, _) in enumerate(jobs):
-            inputs = _key_of(source)
+            inputs = _key_of(source, station_keys)
             choices = [
                 cache.key_of(inputs, key) for key in (work_keys[::-1] if row else work_keys[:1])
             ]
@@ -158,8 +158,10 @@ class Study:
         next(computed, None)
 
 
-def _key_of(source: Source) -> str:
+def _key_of(source: Source, station_keys: dict[Path, str]) -> str:
     # An event's magnitude and the plunges of its axes play no part in the work.
     unused = ("magnitude", "t_plunge_deg", "null_plunge_deg", "event", "folder")
     facts = vars(source.event) | vars(source)
+    if isinstance(source.stations, Path):
+        facts["stations"] = station_keys[source.stations]
     return cache.key_of([value for name, value in facts.items() if name not in unused])

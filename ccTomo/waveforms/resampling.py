@@ -11,34 +11,14 @@ from scipy import fft
 from ccTomo.base.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from ccTomo.base.compiled import compiled
 from ccTomo.waveforms.low_spectrum import low_spectrum
+from ccTomo.waveforms.segments import Segment, chains_of
 
 Response = Callable[[FloatArray], ComplexArray]
 # The band that is kept reaches this far beyond the periods asked for, and is sampled thus.
 _LOW_MARGIN, _HIGH_MARGIN, _SAMPLES_PER_PERIOD = 2.0, 1.5, 3.75
-# Segments join if their samples line up within this share of a sample.
-_ALIGNED = 0.05
 _CLIPPED_PAIRS = 5
-
-
-@dataclass(frozen=True)
-class Segment:
-    """Evenly spaced samples; `start_s` is counted from the same moment as the time base."""
-
-    start_s: float
-    step_s: float
-    samples: FloatArray
-
-    @property
-    def end_s(self) -> float:
-        """The time of the sample that would come next."""
-        return self.start_s + len(self.samples) * self.step_s
-
-    def cut(self, start_s: float, end_s: float) -> "Segment":
-        """Return the samples between two times."""
-        first, last = (
-            max(math.ceil((t - self.start_s) / self.step_s - 1e-6), 0) for t in (start_s, end_s)
-        )
-        return Segment(self.start_s + first * self.step_s, self.step_s, self.samples[first:last])
+# A response is smooth, so it is evaluated at this many frequencies and interpolated.
+_RESPONSE_NODES = 48
 
 
 @dataclass(frozen=True)
@@ -99,59 +79,37 @@ def resample(
 ) -> Resampled:
     """Merge, clean, detrend and resample a channel, to velocity if it has a response."""
     samples, valid = np.zeros(base.count, dtype=np.float32), np.zeros(base.count, dtype=bool)
-    faults: dict[str, None] = {}
     inside = [cut for segment in segments if len((cut := segment.cut(*base.needed_s)).samples)]
-    if any(segment.step_s > base.period_s[0] / 2 for segment in inside):
-        faults[f"sampled too slowly for {base.period_s[0]:g} s"] = None
-    for segment in merged([each for each in inside if each.step_s <= base.period_s[0] / 2], faults):
-        single = segment.samples.dtype.str[1:] == "f4"
-        values: FloatArray = np.ascontiguousarray(segment.samples, np.float32 if single else float)
-        spans, flat, clipped = _sound_spans(
-            values, math.ceil(base.period_s[1] / segment.step_s) + 2
-        )
-        faults |= dict.fromkeys(["constant or undefined samples"] * flat + ["clipped"] * clipped)
-        for first, last in spans[np.diff(spans)[:, 0] * segment.step_s > 8 * base.period_s[1]]:
-            piece = Segment(
-                segment.start_s + first * segment.step_s, segment.step_s, values[first:last]
-            )
+    fast_enough = [segment for segment in inside if segment.step_s <= base.period_s[0] / 2]
+    chains, faults = chains_of(fast_enough)
+    if len(fast_enough) < len(inside):
+        faults.insert(0, f"sampled too slowly for {base.period_s[0]:g} s")
+    for chain in chains:
+        single = chain.samples.dtype.str[1:] == "f4"
+        values: FloatArray = np.ascontiguousarray(chain.samples, np.float32 if single else float)
+        spans, flat, clipped = _sound_spans(values, math.ceil(base.period_s[1] / chain.step_s) + 2)
+        faults += ["constant or undefined samples"] * flat + ["clipped"] * clipped
+        for first, last in spans[(spans[:, 1] - spans[:, 0]) * chain.step_s > 8 * base.period_s[1]]:
+            piece = chain.timed(values[first:last], first)
             start, row = _onto_base(piece, base, response)
             samples[start : start + len(row)], valid[start : start + len(row)] = row, True
-    return Resampled(samples, valid, tuple(faults))
+    return Resampled(samples, valid, tuple(dict.fromkeys(faults)))
 
 
-def merged(segments: list[Segment], faults: dict[str, None]) -> list[Segment]:
-    """Join segments that abut or repeat each other; where two disagree, trust neither."""
-    joined: list[Segment] = []
-    for later in sorted(segments, key=lambda segment: segment.start_s):
-        earlier = joined[-1] if joined else None
-        if earlier is None or later.start_s > earlier.end_s + _ALIGNED * earlier.step_s:
-            faults |= {"gaps": None} if joined else {}
-            joined.append(later)
-            continue
-        place = (later.start_s - earlier.start_s) / earlier.step_s
-        drift = abs(later.step_s / earlier.step_s - 1) * len(later.samples)
-        shared = earlier.samples[max(round(place), 0) :][: len(later.samples)]
-        if (
-            abs(place - round(place)) + drift < _ALIGNED
-            and np.array_equal(shared, later.samples[: len(shared)])
-            and place >= 0
-        ):
-            joined[-1] = Segment(
-                earlier.start_s,
-                earlier.step_s,
-                np.append(earlier.samples, later.samples[len(shared) :]),
-            )
-            continue
-        faults[
-            "overlaps that disagree" if earlier.end_s - later.start_s > earlier.step_s else "gaps"
-        ] = None
-        longer = max(earlier, later, key=lambda segment: segment.end_s)
-        rest = (
-            earlier.cut(earlier.start_s, later.start_s),
-            longer.cut(min(earlier.end_s, later.end_s), longer.end_s),
-        )
-        joined[-1:] = [segment for segment in rest if len(segment.samples)]
-    return joined
+def inverse_response(
+    response: Response, band_hz: tuple[float, float], frequency_hz: FloatArray
+) -> ComplexArray:
+    """Return 1 / a response. Outside the band it keeps the value that it has at the edge."""
+    nodes = _response_nodes(band_hz)
+    values = response(nodes)
+    size = np.exp(np.interp(frequency_hz, nodes, -np.log(np.abs(values))))
+    angle = np.interp(frequency_hz, nodes, -np.unwrap(np.angle(values))).astype(np.float32)
+    return np.asarray(size * (np.cos(angle) + 1j * np.sin(angle)))
+
+
+@lru_cache(maxsize=16)
+def _response_nodes(band_hz: tuple[float, float]) -> FloatArray:
+    return np.geomspace(*band_hz, _RESPONSE_NODES)
 
 
 @compiled
@@ -244,9 +202,7 @@ def _onto_base(piece: Segment, base: TimeBase, response: Response | None) -> tup
         * (np.cos(angle) + 1j * np.sin(angle))
     )
     if response is not None:
-        nodes = np.geomspace(*base.kept_hz, 48)
-        inverse = np.log(1 / response(nodes))
-        spectrum *= np.exp(np.interp(frequency, nodes, inverse.real + 1j * np.unwrap(inverse.imag)))
+        spectrum *= inverse_response(response, base.kept_hz, frequency)
     row = fft.irfft(spectrum, outputs)
     if not commensurate:
         from scipy.ndimage import map_coordinates

@@ -13,10 +13,12 @@ from ccTomo.earth.selection import interferers, mechanisms, reasons_to_skip
 from ccTomo.earth.sites import Events
 from ccTomo.io.output import append_csv, safe_name
 from ccTomo.io.seismic.events_file import write_events
-from ccTomo.io.seismic.seismograms import find_files
+from ccTomo.io.seismic.file_patterns import RecordFiles
+from ccTomo.io.seismic.p_coda import P_ARRIVALS_S
 from ccTomo.io.seismic.stations_file import Epochs, read_epochs
 from ccTomo.plots.report import Section
 from ccTomo.stages.study import NoRecordsError, Reading, Study
+from ccTomo.waveforms.resampling import TimeBase
 from ccTomo.workflows.logs import report_tally, where_to_get_records
 from ccTomo.workflows.run import Run
 
@@ -63,17 +65,20 @@ def selected_events(
 
 
 def files_of(run: Run, event: Events | None) -> list[Path]:
-    """Return the waveform files of an event, or of the config if it has no events."""
-    return find_files(
-        run.config.file.parent, _pattern(run), "" if event is None else str(event.name[0])
-    )
+    """Return the waveform files for a probe of an event, or all if the config has no events."""
+    if event is None:
+        return run.files.of("", None)
+    tables = run.config.tables
+    beam = TimeBase(tables.beam.window_s, tables.beam.period_s or tables.correlogram.period_s)
+    around_p_s = np.add(P_ARRIVALS_S, tables.autocorr.window_s or (-10, 50))
+    # Each probe opens only the days of an archive that its own window needs.
+    times_s = event.time_s[0] + np.array([*beam.needed_s, *around_p_s])
+    return run.files.of(str(event.name[0]), (times_s.min(), times_s.max()))
 
 
 def files_of_chosen(run: Run) -> Iterator[Path]:
     """Yield the waveform files of all the events that [select] keeps."""
-    events = run.chosen_events
-    for row in range(len(events)):
-        yield from files_of(run, take(events, slice(row, row + 1)))
+    return run.chosen_files()
 
 
 def has_records(run: Run) -> bool:
@@ -88,18 +93,10 @@ def stations_of(run: Run, event: Events | None) -> Epochs | None:
     return None if path is None else read_epochs(path)
 
 
-def _pattern(run: Run) -> str:
-    if (pattern := run.config.tables.waveforms.files) is None:
-        raise run.config.lacks(
-            "files in [waveforms]", 'Give a pattern, such as "sac/{event}/*.SAC".'
-        )
-    return pattern
-
-
 def _station_file(run: Run, event: Events | None) -> Path | None:
     if (name := run.config.tables.waveforms.stations) is None:
         return None
-    return run.input(
+    return run.station_input(
         name if event is None else name.replace("{event}", safe_name(str(event.name[0])))
     ).resolve()
 
@@ -107,17 +104,16 @@ def _station_file(run: Run, event: Events | None) -> Path | None:
 def study_of(run: Run, events: Events) -> Study:
     """Return the config's records of some events, with the output folder's cache."""
     settings, table = run.config.tables.correlogram, run.config.tables.waveforms
-    for row in range(len(events)):
+    for row in range(len(events) if "{event}" in (table.stations or "") else 1):
         _station_file(run, take(events, slice(row, row + 1)))
     return Study(
-        _pattern(run),
+        RecordFiles(run.files.folder.resolve(), run.files.pattern),
         events,
         table.stations and str(run.config.path(table.stations).absolute()),
         settings.period_s,
         settings.normalisation_s,
         settings.whitening_hz,
         table.min_coverage,
-        run.config.file.parent,
         run.config.output / "cache",
     )
 
@@ -133,7 +129,8 @@ def reading_records(
             yield reading
         except NoRecordsError as error:
             raise InputError(f"{error}{where_to_get_records(run)}") from None
-    append_csv(log_file, vars(reading.log))
+    log = reading.log
+    append_csv(log_file, {name: rows for name, rows in vars(log).items() if name != "assumed"})
     if reading.from_cache:
         some = f"{reading.from_cache} of {reading.events} events"
         section.headlines.append(
@@ -145,6 +142,6 @@ def reading_records(
         )
     span = f"{window_s[0]:g}–{window_s[1]:g} s"
     section.headlines.append(f"{reading.records_used:,} records used at {span}.")
-    report_tally(run, reading.log.tally(), log_file, section, True)
+    report_tally(run, log, log_file, section, True)
     if empty := reading.empty_events:
         section.notes.append(f"{len(empty)} events have no usable record: {first_few(empty)}.")

@@ -1,22 +1,20 @@
 """Telling the user which records were dropped or altered."""
 
 import re
-from collections import Counter
 from pathlib import Path
 
 from ccTomo.base.errors import InputError
-from ccTomo.base.record_log import RecordLog
+from ccTomo.base.record_log import ASSUMED, RecordLog
 from ccTomo.io.output import write_csv
 from ccTomo.plots.report import Section
 from ccTomo.workflows.run import Run
 
-Tally = Counter[tuple[str, str]]
-
 
 def report_tally(
-    run: Run, counts: Tally, log_file: Path, section: Section, any_usable: bool
+    run: Run, log: RecordLog, log_file: Path, section: Section, any_usable: bool
 ) -> None:
     """Sum a log up in the report, or refuse to go on if it left nothing."""
+    counts = log.tally()
     if not any_usable and not counts:
         raise InputError(
             f'{run.config.file}: files = "{run.config.tables.waveforms.files}" matches no file '
@@ -37,10 +35,15 @@ def report_tally(
         section.headlines.append(
             f"{dropped:,} dropped and {kept:,} kept with a remark: see {log_file.name}."
         )
-        section.table(
-            ["Records", "Action", "Reason"],
-            [(count, *what) for what, count in counts.most_common()],
+    if conflicts := sum(n for (_, reason), n in counts.items() if reason.startswith("conflict")):
+        section.notes.append(
+            f"Codes, headers and station files conflict {conflicts:,} times. {log_file.name} says "
+            "which was believed: check those records."
         )
+    rows = [(count, *what) for what, count in counts.most_common()]
+    rows += [(count, ASSUMED, what) for what, count in log.assumed.most_common()]
+    if rows:
+        section.table(["Records", "Action", "Reason"], rows)
 
 
 def report_log(
@@ -48,7 +51,7 @@ def report_log(
 ) -> None:
     """Write the log of a probe, and sum it up."""
     write_csv(log_file, {"record": log.record, "action": log.action, "reason": log.reason})
-    report_tally(run, log.tally(), log_file, section, any_usable)
+    report_tally(run, log, log_file, section, any_usable)
 
 
 def where_to_get_records(run: Run) -> str:

@@ -2,6 +2,8 @@
 
 import datetime
 import json
+import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -21,7 +23,9 @@ from ccTomo.io.models.crust_file import crust1_files, read_crust1, read_station_
 from ccTomo.io.models.models_file import read_model
 from ccTomo.io.output import checksum, staged, to_json
 from ccTomo.io.seismic.events_file import read_events
-from ccTomo.io.seismic.stations_file import stations_during
+from ccTomo.io.seismic.file_patterns import RecordFiles
+from ccTomo.io.seismic.locator import stations_in_headers
+from ccTomo.io.seismic.stations_file import station_files, stations_during
 from ccTomo.plots.report import Section, page
 from ccTomo.rays.corrections import Corrections
 
@@ -43,6 +47,29 @@ class Run:
         with suppress(OSError):
             self.checksums[name] = self.checksums.get(name) or checksum(path)
         return path
+
+    def station_input(self, name: str) -> Path:
+        """Return the path of a station file, folder or pattern, and note each file's checksum."""
+        path = self.config.path(name)
+        for file in station_files(path):
+            self.input(name if file == path else os.path.relpath(file, self.config.file.parent))
+        return path
+
+    @cached_property
+    def files(self) -> RecordFiles:
+        """The seismograms that [waveforms] names."""
+        if (pattern := self.config.tables.waveforms.files) is None:
+            raise self.config.lacks(
+                "files in [waveforms]", 'Give a pattern, such as "sac/{event}/*.SAC".'
+            )
+        return RecordFiles(self.config.file.parent, pattern)
+
+    def chosen_files(self) -> Iterator[Path]:
+        """Yield the waveform files of the events that [select] keeps."""
+        events, (start_s, end_s) = self.chosen_events, self.config.tables.correlogram.window_s
+        for name, origin_s in zip(events.name.tolist(), events.time_s.tolist(), strict=True):
+            span_s = None if math.isnan(origin_s) else (origin_s + start_s, origin_s + end_s)
+            yield from self.files.of(name, span_s)
 
     @cached_property
     def earth(self) -> Earth:
@@ -78,7 +105,11 @@ class Run:
                 f"{self.config.file}: this command needs one station file, without {{event}}. "
                 "Give one."
             )
-        return stations_during(self.input(name), self.chosen_events.time_s)
+        in_headers = self._stations_in_headers if self.config.tables.waveforms.files else None
+        return stations_during(self.station_input(name), self.chosen_events.time_s, in_headers)
+
+    def _stations_in_headers(self) -> Stations:
+        return stations_in_headers(list(dict.fromkeys(self.chosen_files())))[0]
 
     @cached_property
     def corrections(self) -> Corrections:

@@ -8,8 +8,8 @@ from obspy.core import inventory
 from scipy import fft
 
 import ccTomo
+from ccTomo.io.seismic.file_patterns import find_files
 from ccTomo.io.seismic.records import as_records, one_per_station, read_channels
-from ccTomo.io.seismic.seismograms import find_files
 from ccTomo.io.seismic.stations_file import read_epochs
 from ccTomo.waveforms.resampling import TimeBase
 
@@ -43,7 +43,7 @@ def read(folder, stations=None):
         files, folder, ORIGIN.timestamp, BASE, stations and read_epochs(stations), 0.5, "Z"
     )
     return as_records(one_per_station(channels, log), BASE), {
-        entry.record: entry.reason for entry in log
+        entry.record: entry.reason for entry in log if entry.action != "assumed"
     }
 
 

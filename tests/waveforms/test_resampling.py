@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from ccTomo.waveforms.conditioning import inverse_running_mean
-from ccTomo.waveforms.resampling import Segment, TimeBase, resample
+from ccTomo.waveforms.resampling import TimeBase, resample
+from ccTomo.waveforms.segments import Segment
 
 BASE = TimeBase((1000, 6000), (15, 50))
 TIMES = 1000 + 4 * np.arange(BASE.count)
@@ -38,6 +39,39 @@ def test_pieces_that_abut_or_repeat_are_one_record():
         [segment(3000, 7000), segment(0, 2000), segment(2000, 3500), segment(2200, 2400)], BASE
     )
     assert result.valid.all() and not result.faults and error(result) < 0.005
+
+
+def pieces(starts_s, steps_s, count):
+    return [
+        Segment(start, step, 1000 * wave(start + step * np.arange(count)))
+        for start, step in zip(starts_s, steps_s, strict=True)
+    ]
+
+
+@pytest.mark.parametrize("tear", [-0.95, -0.3, 0.04, 0.3, 0.95])
+def test_segments_are_joined_across_tears_and_keep_their_own_timing(tear):
+    result = resample(pieces((600 + tear) * 0.5 * np.arange(24), [0.5] * 24, 600), BASE)
+    assert result.valid.all() and result.faults == ("joined across tears of under a sample",)
+    assert error(result) < 0.02
+
+
+def test_segments_of_a_drifting_clock_are_joined_at_their_own_rates():
+    steps = 1 + 1e-3 * np.arange(7)
+    result = resample(pieces(1000 * (np.cumsum(steps) - steps), steps, 1000), BASE)
+    assert result.valid.all() and error(result) < 0.005
+
+
+def test_a_second_copy_of_a_torn_record_changes_nothing():
+    torn = pieces(1000.3 * np.arange(7), [1.0] * 7, 1000)
+    assert resample(torn + torn, BASE).samples.tolist() == resample(torn, BASE).samples.tolist()
+
+
+def test_a_flat_stretch_is_masked_though_tears_cross_it():
+    torn = pieces(20.3 * np.arange(340), [1.0] * 340, 20)
+    for piece in torn[150:160]:
+        piece.samples[:] = 7
+    result = resample(torn, BASE)
+    assert not result.valid[TIMES == 3148].any() and result.valid.mean() > 0.9
 
 
 def test_a_gap_is_masked_and_the_rate_may_change_across_it():

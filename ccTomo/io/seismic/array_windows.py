@@ -22,6 +22,7 @@ from ccTomo.io.seismic.records import (
     read_channels,
     short_name,
 )
+from ccTomo.io.seismic.sds import day_file, without_other_days
 from ccTomo.io.seismic.seismograms import read_traces
 from ccTomo.io.seismic.stations_file import Epochs
 from ccTomo.io.text.cells import iso_time
@@ -65,7 +66,14 @@ class Screening:
 def record_spans(records: Sequence[Record], folder: Path, log: list[Entry]) -> list[Span]:
     """Return the span of each readable file or trace."""
     spans = []
-    for record in records:
+    days = [day_file(record) for record in records]
+    numbers = [day.day for day in days if day]
+    outer_days = min(numbers, default=0), max(numbers, default=0)
+    for record, day in zip(records, days, strict=True):
+        # Only an archive's outer days are opened, to find where it starts and ends.
+        if day and day.day not in outer_days:
+            spans.append(Span(record, *day.reach_s))
+            continue
         try:
             traces = read_traces(record, True) if isinstance(record, Path) else [record]
             times = [
@@ -124,6 +132,7 @@ def _read_block(
     """Return each station's vertical channel, `motion[component, station, sample]`, and the log."""
     first_s, last_s = start_s + base.needed_s[0], start_s + base.needed_s[1]
     records = [span.record for span in spans if span.start_s < last_s and span.end_s > first_s]
+    records = without_other_days(records, (first_s, last_s))
     channels, log = read_channels(
         records, folder, start_s, base, epochs, 1e-9, screening.components, screening.regions
     )

@@ -7,32 +7,26 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
-from ccTomo.io.seismic.locator import Site
-from ccTomo.io.seismic.records import Channel, Entry, is_vertical, one_per_station
-from ccTomo.io.seismic.seismograms import Trace
+from ccTomo.io.seismic.measurement import Measurement
+from ccTomo.io.seismic.records import Channel, Entry, one_per_station
 
 
-def sensor_of(trace: Trace) -> str:
-    """Return what the components of one sensor share: the name without its last letter."""
-    return trace.name[:-1]
-
-
-def to_east_north(horizontals: Sequence[tuple[Trace, Site]]) -> FloatArray:
+def to_east_north(horizontals: Sequence[Measurement]) -> FloatArray:
     """Return the matrix that takes two horizontal channels to east and north."""
     if len(horizontals) != 2:
         raise InputError(f"its sensor has {len(horizontals)} usable horizontals, not 2")
-    named = {"N": 0.0, "E": 90.0}
-    azimuth = np.radians(
-        [
-            named.get(trace.channel[-1:].upper(), np.nan)
-            if np.isnan(site.azimuth_deg)
-            else site.azimuth_deg
-            for trace, site in horizontals
-        ]
-    )
+    if any(each.axis != "level" for each in horizontals):
+        raise InputError("its sensor has a component that is neither vertical nor level")
+    _check_one_scale(horizontals)
+    azimuth = np.radians([each.azimuth_deg for each in horizontals])
     if not abs(np.sin(azimuth[0] - azimuth[1])) > 0.5:
         raise InputError("the azimuths of its horizontals are unknown or nearly parallel")
     return np.linalg.inv(np.column_stack([np.sin(azimuth), np.cos(azimuth)]))
+
+
+def _check_one_scale(components: Sequence[Measurement]) -> None:
+    if len(scales := sorted({each.scale for each in components})) > 1:
+        raise InputError(f"its sensor's components differ in units: {' and '.join(scales)}")
 
 
 def three_components(
@@ -44,13 +38,14 @@ def three_components(
     """
     horizontals: dict[str, list[Channel]] = defaultdict(list)
     for channel in channels:
-        if not is_vertical(channel.trace, channel.site):
-            horizontals[sensor_of(channel.trace)].append(channel)
+        if channel.measurement.axis != "vertical":
+            horizontals[channel.trace.sensor].append(channel)
     whole, motion = [], {}
-    for up in (channel for channel in channels if is_vertical(channel.trace, channel.site)):
-        level = horizontals.pop(sensor_of(up.trace), [])
+    for up in (channel for channel in channels if channel.measurement.axis == "vertical"):
+        level = horizontals.pop(up.trace.sensor, [])
         try:
-            turn = to_east_north([(each.trace, each.site) for each in level])
+            turn = to_east_north([each.measurement for each in level])
+            _check_one_scale([each.measurement for each in (up, *level)])
         except InputError as error:
             log += [Entry(each.trace.name, "dropped", str(error)) for each in (up, *level)]
             continue

@@ -1,84 +1,93 @@
-"""Where a trace was recorded, from the station file or from its SAC header."""
+"""What the station file says of a trace, and its place from there or from its SAC header."""
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import compress
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from ccTomo.base.errors import InputError
 from ccTomo.earth.sites import Stations
+from ccTomo.io.seismic.epoch import ANY_LOCATION, Epoch, is_place
+from ccTomo.io.seismic.orientation import WITHIN_DEG
+from ccTomo.io.seismic.responses import StoredResponse
 from ccTomo.io.seismic.seismograms import Trace, read_traces
 from ccTomo.io.seismic.stations_file import Epochs
+
+# Headers round their coordinates, and sensors of one station stand a little apart.
+_SAME_PLACE_DEG = 0.1
 
 
 @dataclass(frozen=True)
 class Site:
-    """Where a channel stood. Dip is down from level, as in SEED; NaN is unknown."""
+    """Where a channel stood, and what the station file says of it. NaN is unknown.
+
+    Dip is down from level, as in SEED. `square_sensor` says that the file lists the channel's
+    sensor with one vertical and two level channels.
+    """
 
     lat: float
     lon: float
     elevation_km: float
     dip_deg: float
     azimuth_deg: float
-    response: Any = None
+    square_sensor: bool
+    response: StoredResponse | None
+    others_have_responses: bool
+    remarks: tuple[str, ...]
 
 
 class Locator:
     """Finds a trace's site in the station file, or else in its SAC header."""
 
     def __init__(self, epochs: Epochs | None) -> None:
-        self._epochs = epochs
-        self._rows: dict[str, list[int]] = defaultdict(list)
-        for row, code in enumerate([] if epochs is None else epochs.code.tolist()):
-            self._rows[code].append(row)
-        self.has_responses = epochs is not None and any(map(has_stages, epochs.response))
+        self._epochs = {} if epochs is None else epochs.by_station
+        self._has_responses = epochs is not None and epochs.has_responses
+        self._networks_of: dict[str, list[str]] = defaultdict(list)
+        for code in self._epochs:
+            self._networks_of[code.rpartition(".")[2]].append(code)
 
     def __call__(self, trace: Trace, time_s: float) -> Site:
-        """Return the site at a time, or raise InputError with the reason."""
-        sac, epochs = trace.sac, self._epochs
-        dip, azimuth = sac.get("cmpinc", math.nan) - 90, sac.get("cmpaz", math.nan)
-        rows = self._rows.get(trace.code) or self._rows.get(trace.station) or []
-        if epochs is not None and (
-            current := list(compress(rows, epochs.running(time_s, time_s, rows)))
-        ):
-            own = [
-                r
-                for r in current
-                if (epochs.location[r], epochs.channel[r]) == (trace.location, trace.channel)
-            ]
-            row = epochs.latest(own or current)
-            site = Site(epochs.lat[row], epochs.lon[row], epochs.elevation_km[row], dip, azimuth)
-            # Another channel of the station gives the place, but not the orientation or response.
-            if own or not epochs.channel[row]:
-                dip, azimuth = np.where(
-                    np.isnan(given := [epochs.dip_deg[row], epochs.azimuth_deg[row]]),
-                    [dip, azimuth],
-                    given,
-                )
-                site = replace(
-                    site, dip_deg=dip, azimuth_deg=azimuth, response=epochs.response[row]
-                )
+        """Return the site at a time, or raise InputError if its place is unknown."""
+        site = self.site_of(trace, time_s)
+        if not math.isnan(site.lat):
             return site
-        if abs(sac.get("stla", 99)) <= 90 and -180 <= sac.get("stlo", 999) <= 360:
-            elevation = sac.get("stel", math.nan) / 1000
-            return Site(
-                sac["stla"],
-                sac["stlo"],
-                elevation if abs(elevation) < 12 else math.nan,
-                dip,
-                azimuth,
-            )
-        where = (
-            "no epoch of the station covers this time"
-            if rows
-            else "not in a station file or a SAC header"
+        if not (listed := self._listed(trace)):
+            raise InputError("no coordinates: not in a station file or a SAC header")
+        if any(epoch.covers(time_s) for epoch in listed):
+            raise InputError("no coordinates beside its response; add a table of stations")
+        raise InputError("no coordinates: no epoch of the station covers this time")
+
+    def site_of(self, trace: Trace, time_s: float) -> Site:
+        """Return what is known of the site at a time, which may not include its place."""
+        current = [epoch for epoch in self._listed(trace) if epoch.covers(time_s)]
+        at_location = [each for each in current if each.location in (trace.location, ANY_LOCATION)]
+        own = [each for each in at_location if each.channel == trace.channel]
+        own += [each for each in at_location if not each.channel]
+        own += [each for each in current if not each.channel and not each.location]
+        sensor = {e.channel: e for e in at_location[::-1] if e.channel[:-1] == trace.channel[:-1]}
+        # Another channel of the station gives the place, but not the orientation or response.
+        listed = next((each for each in own + current if not math.isnan(each.lat)), None)
+        in_header = _place_in_header(trace)
+        place = listed or in_header
+        return Site(
+            place.lat,
+            place.lon,
+            place.elevation_km,
+            _first_known(each.dip_deg for each in own),
+            _first_known(each.azimuth_deg for each in own),
+            _is_square([each.dip_deg for each in sensor.values()]),
+            next((each.response for each in own if each.response), None),
+            self._has_responses,
+            _place_conflicts(place, in_header),
         )
-        raise InputError(f"no coordinates: {where}")
+
+    def _listed(self, trace: Trace) -> list[Epoch]:
+        """Return the station's entries. A network that either side leaves out is not compared."""
+        codes = [trace.code, trace.station] if trace.network else [trace.station]
+        if not trace.network and len(namesakes := self._networks_of.get(trace.station, [])) == 1:
+            codes = namesakes
+        return [epoch for code in codes for epoch in self._epochs.get(code, [])]
 
 
 def stations_in_headers(files: Sequence[Path]) -> tuple[Stations, list[Path]]:
@@ -104,6 +113,25 @@ def as_stations(codes: list[str], sites: list[Site]) -> Stations:
     )
 
 
-def has_stages(response: Any) -> bool:
-    """Whether an ObsPy response says enough to be removed."""
-    return response is not None and bool(response.response_stages)
+def _place_in_header(trace: Trace) -> Epoch:
+    lat, lon, elevation_m = (trace.sac.get(key, math.nan) for key in ("stla", "stlo", "stel"))
+    if not is_place(lat, lon):
+        return Epoch("", "", "")
+    return Epoch("", "", "", lat=lat, lon=lon, elevation_km=elevation_m / 1000).plausible()
+
+
+def _place_conflicts(used: Epoch, in_header: Epoch) -> tuple[str, ...]:
+    east_deg = ((used.lon - in_header.lon + 180) % 360 - 180) * math.cos(math.radians(used.lat))
+    apart_deg = math.hypot(used.lat - in_header.lat, east_deg)
+    remark = f"conflict in place: the station file's is used, {apart_deg:.1f}° from the header's"
+    return (remark,) if apart_deg > _SAME_PLACE_DEG else ()
+
+
+def _first_known(values: Iterable[float]) -> float:
+    return next((value for value in values if not math.isnan(value)), math.nan)
+
+
+def _is_square(dips_deg: Sequence[float]) -> bool:
+    level = sum(abs(dip) <= WITHIN_DEG for dip in dips_deg)
+    vertical = sum(abs(dip) >= 90 - WITHIN_DEG for dip in dips_deg)
+    return (level, vertical) == (2, 1)

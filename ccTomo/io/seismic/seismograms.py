@@ -1,10 +1,9 @@
-"""Seismic files: binary SAC directly, which is many times faster, and the rest through ObsPy."""
+"""Seismic files: miniSEED and binary SAC directly, which is faster, and the rest through ObsPy."""
 
 import datetime
 import glob
+import re
 import struct
-import threading
-import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,8 +13,10 @@ import numpy as np
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
 from ccTomo.earth.sites import Stations
-from ccTomo.io.output import safe_name
-from ccTomo.waveforms.resampling import Segment
+from ccTomo.io.seismic.miniseed import ALL_TIME, read_miniseed, starts_with_record
+from ccTomo.io.seismic.obspy_calls import calling_obspy
+from ccTomo.io.seismic.units import ACCELERATION, DISPLACEMENT, VELOCITY
+from ccTomo.waveforms.segments import Segment
 
 _SAC_HEADER = 632
 _SAC_UNDEFINED = -12345
@@ -24,8 +25,11 @@ _SAC_FLOATS = {
     "user0": 40, "baz": 52, "gcarc": 53, "cmpaz": 57, "cmpinc": 58,
 }  # fmt: skip
 _SAC_TEXTS = {"network": 608, "station": 440, "location": 464, "channel": 600}
-# libmseed reports through a global callback, and warning filters are global too.
-OBSPY_LOCK = threading.Lock()
+# The values of `idep` that name ground motion. The others are "unknown" and volts.
+_SAC_DERIVATIVES = {6: DISPLACEMENT, 7: VELOCITY, 8: ACCELERATION}
+# The values of `iftype`: a time series, and the other kinds of file.
+_SAC_SERIES, _SAC_OTHER_TYPES = (1, _SAC_UNDEFINED), (2, 3, 4, 51)
+_OBSPY_DERIVATIVES = {"DISP": DISPLACEMENT, "VEL": VELOCITY, "ACC": ACCELERATION}
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Trace:
     """One segment of one channel, timed in s since 1970.
 
     `count` is the number of samples that the header states, and `sac` holds any SAC headers.
+    If the header says that the response is out, `derivative` says which time derivative of
+    displacement is left. `gain_removed` says that only the sensitivity is out.
     """
 
     network: str
@@ -43,6 +49,8 @@ class Trace:
     count: int
     sac: dict[str, float] = field(default_factory=dict)
     remark: str = ""
+    derivative: int | None = None
+    gain_removed: bool = False
 
     @property
     def code(self) -> str:
@@ -54,42 +62,47 @@ class Trace:
         """NET.STA.LOC.CHA."""
         return f"{self.network}.{self.station}.{self.location}.{self.channel}"
 
+    @property
+    def sensor(self) -> str:
+        """What the components of one sensor share: the name without its last letter."""
+        return self.name[:-1]
 
-def find_files(folder: Path, pattern: str, event: str = "") -> list[Path]:
-    """Return the files that a pattern with *, ? and ** matches; "{event}" stands for `event`.
 
-    Brackets are first taken as part of a name, and only then as a set of letters.
+def read_traces(
+    path: Path, headers_only: bool = False, span_s: tuple[float, float] = ALL_TIME
+) -> list[Trace]:
+    """Return a file's traces, or raise InputError with the reason why it cannot be used.
+
+    Samples outside `span_s` may be left out.
     """
-    pattern = pattern.replace("\\", "/")
-    pattern = str(Path(pattern).expanduser()) if pattern.startswith("~/") else pattern
-    # A name that is no plain file name is looked for as ccTomo's own commands would write it.
-    spellings = [safe_name(event)] + [event] * (not {"/", "\\"} & set(event) and event != "..")
-    forms = (
-        form.replace("{event}", glob.escape(name))
-        for form in (pattern.replace("[", "[[]"), pattern)
-        for name in spellings
-    )
-    for form in dict.fromkeys(forms):
-        names = glob.glob(form, root_dir=folder, recursive=True)  # noqa: PTH207 (it may be absolute)
-        folders = {name[:-1] for name in glob.glob(form + "/", root_dir=folder, recursive=True)}  # noqa: PTH207
-        if files := [folder / name for name in sorted(names) if name not in folders]:
-            return files
-    return []
-
-
-def read_traces(path: Path, headers_only: bool = False) -> list[Trace]:
-    """Return a file's traces, or raise InputError with the reason why it cannot be used."""
     try:
         with path.open("rb", buffering=0) as file:
             head = file.read(_SAC_HEADER)
-            for order in "<>" if len(head) == _SAC_HEADER else "":
-                if struct.unpack_from(f"{order}i", head, 304)[0] in (6, 7):
+            # miniSEED has the stricter header, and its samples may look like anything.
+            if starts_with_record(head):
+                file.seek(0)
+                stretches = read_miniseed(file.read(), span_s, headers_only)
+                if stretches is not None:
                     return [
-                        _sac_trace(head, order, b"" if headers_only else file.read(), headers_only)
+                        Trace(*each.codes, each.segment, each.sample_count, remark=each.remark)
+                        for each in stretches
                     ]
+            elif order := _sac_byte_order(head):
+                return [_sac_trace(head, order, b"" if headers_only else file.read(), headers_only)]
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})") from None
     return _obspy_traces(path, headers_only)
+
+
+def _sac_byte_order(head: bytes) -> str:
+    """Return "<" or ">" for a SAC header, which several of its fields must show, or else ""."""
+    for order in "<>" if len(head) == _SAC_HEADER else "":
+        integers = struct.unpack_from(f"{order}40i", head, 280)
+        version, count, kind, even = integers[6], integers[9], integers[15], integers[35]
+        known_kind = kind in _SAC_SERIES + _SAC_OTHER_TYPES
+        if version in (6, 7) and count >= 0 and known_kind and even in (-1, 0, 1, _SAC_UNDEFINED):
+            return order
+    return ""
 
 
 def _sac_trace(head: bytes, order: str, body: bytes, headers_only: bool) -> Trace:
@@ -108,12 +121,7 @@ def _sac_trace(head: bytes, order: str, body: bytes, headers_only: bool) -> Trac
     }
     codes = {key: "" if text in ("-12345", "--") else text for key, text in codes.items()}
     year, day, hour, minute, second, millisecond, version, _, _, count = integers[:10]
-    if (
-        integers[15] not in (1, _SAC_UNDEFINED)
-        or integers[35] == 0
-        or not sac.get("delta", 0) > 0
-        or count < 0
-    ):
+    if integers[15] not in _SAC_SERIES or integers[35] == 0 or not sac.get("delta", 0) > 0:
         raise InputError("not an evenly sampled SAC time series")
     # The header holds delta in single precision; its shortest decimal is what was meant.
     step, begin = float(str(np.float32(sac["delta"]))), sac.get("b", 0.0)
@@ -136,31 +144,25 @@ def _sac_trace(head: bytes, order: str, body: bytes, headers_only: bool) -> Trac
     remark = "" if headers_only or present == count else f"truncated: {present} of {count} samples"
     samples = np.frombuffer(body, f"{order}f4", present)
     return Trace(
-        **codes,
+        codes["network"],
+        codes["station"],
+        codes["location"],
+        codes["channel"],
         segment=Segment(reference + begin, step, samples),
         count=count,
         sac=sac,
         remark=remark,
+        derivative=_SAC_DERIVATIVES.get(integers[16]),
     )
 
 
 def _obspy_traces(path: Path, headers_only: bool) -> list[Trace]:
-    with OBSPY_LOCK, warnings.catch_warnings(record=True) as caught:
+    with calling_obspy("unreadable") as remarks:
         import obspy
 
-        warnings.simplefilter("always")
-        try:
-            name = str(path.resolve())
-            kind = _format_of(name)
-            stream = obspy.read(glob.escape(name), kind, headers_only, check_compression=False)
-        # ObsPy's readers raise plain Exception, among others, and no file may stop a run.
-        except Exception as error:
-            raise InputError(f"unreadable: {' '.join(str(error).split())[:200]}") from None
-        remarks = [
-            " ".join(str(each.message).split())[:200]
-            for each in caught
-            if issubclass(each.category, UserWarning)
-        ]
+        name = str(path.resolve())
+        kind = _format_of(name)
+        stream = obspy.read(glob.escape(name), kind, headers_only, check_compression=False)
     return [
         _from_obspy(trace, remarks[0] if remarks else "")
         for trace in stream
@@ -205,7 +207,22 @@ def _from_obspy(trace: Any, remark: str) -> Trace:
         stats.npts,
         sac,
         remark,
+        _derivative_after_processing(stats),
+        any("remove_sensitivity(" in step for step in stats.get("processing", [])),
     )
+
+
+def _derivative_after_processing(stats: Any) -> int | None:
+    """Return what SAC's `idep` says, brought up to date by ObsPy's list of what it has done."""
+    derivative = _SAC_DERIVATIVES.get(stats.get("sac", {}).get("idep"))
+    for step in stats.get("processing", []):
+        if output := re.search(r"remove_response\(.*\boutput='(\w+)'", step):
+            # "DEF" leaves the sensor's own quantity, which for a seismometer is velocity.
+            own = ACCELERATION if stats.channel[1:2] == "N" else VELOCITY
+            derivative = _OBSPY_DERIVATIVES.get(output[1].upper(), own)
+        elif derivative is not None:
+            derivative += (": differentiate(" in step) - (": integrate(" in step)
+    return derivative
 
 
 def check_sac_codes(stations: Stations) -> None:
@@ -221,7 +238,7 @@ def check_sac_codes(stations: Stations) -> None:
 def write_sac(
     path: Path, station: Stations, start_s: float, step_s: float, samples: FloatArray
 ) -> None:
-    """Write one station's vertical record."""
+    """Write one station's vertical velocity."""
     from obspy import UTCDateTime
     from obspy.io.sac import SACTrace
 
@@ -232,6 +249,7 @@ def write_sac(
         "stla": station.lat[0],
         "stlo": station.lon[0],
         "cmpinc": 0.0,
+        "idep": "ivel",
     }
     header |= {"knetwk": network} if network else {}
     header |= (

@@ -1,0 +1,100 @@
+"""The files that a pattern names."""
+
+import glob
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+from ccTomo.io.output import safe_name
+from ccTomo.io.seismic import sds
+
+
+def find_files(folder: Path, pattern: str, event: str = "") -> list[Path]:
+    """Return the files that a pattern with *, ? and ** matches; "{event}" stands for `event`."""
+    for form in _forms(pattern, event):
+        if files := _files_and_folders(folder, form)[0]:
+            return files
+    return []
+
+
+class RecordFiles:
+    """A pattern of seismograms, which may be an SDS archive or point into one.
+
+    What is learnt of the folders is kept, so that many events cost one search.
+    """
+
+    def __init__(self, folder: Path, pattern: str) -> None:
+        self.folder, self.pattern = folder, pattern
+        self._searches: dict[str, _Search] = {}
+
+    def of(self, event: str, span_s: tuple[float, float] | None) -> list[Path]:
+        """Return an event's files. Of an archive, these are the days that hold a span, or all."""
+        for form in _forms(self.pattern, event):
+            if form not in self._searches:
+                self._searches[form] = _Search(self.folder, form)
+            if (search := self._searches[form]).files or search.archive:
+                return search.files + search.day_files(span_s)
+        return []
+
+
+class _Search:
+    """What one form of a pattern matches: plain files, and an archive's channels by year."""
+
+    def __init__(self, folder: Path, form: str) -> None:
+        parent, name = os.path.split(form + "/*" if form.endswith("**") else form.rstrip("/"))
+        parents = [str(each) for each in _folders(folder, parent)]
+        channels = {each: name for each in parents if sds.is_channel_folder(each)}
+        self.files: list[Path] = []
+        matched_folders: list[Path] = []
+        for each in parents:
+            if each not in channels:
+                files, folders = _files_and_folders(Path(each), name)
+                self.files += files
+                matched_folders += folders
+        self.files.sort(key=str)
+        if not channels:
+            below = (sds.channel_folders_in(str(each)) for each in matched_folders)
+            channels = {each: "*" for found in below for each in found}
+        self.archive: dict[int, list[sds.ChannelFolder]] = defaultdict(list)
+        for path, pattern in sorted(channels.items()):
+            channel = sds.ChannelFolder(path, pattern)
+            self.archive[channel.year].append(channel)
+
+    def day_files(self, span_s: tuple[float, float] | None) -> list[Path]:
+        if not self.archive:
+            return []
+        if span_s is None:
+            channels = [each for year in self.archive.values() for each in year]
+            return [path for each in channels for path in each.all_files()]
+        channels = [each for year in sds.years_near(span_s) for each in self.archive.get(year, [])]
+        near = [path for each in channels for path in each.files_near(span_s)]
+        return sds.without_other_days(near, span_s)
+
+
+def _forms(pattern: str, event: str) -> Iterator[str]:
+    """Yield the readings of a pattern: brackets as part of a name first, then as a set."""
+    pattern = pattern.replace("\\", "/")
+    pattern = str(Path(pattern).expanduser()) if pattern.startswith("~/") else pattern
+    # A name that is no plain file name is looked for as ccTomo's own commands would write it.
+    spellings = [safe_name(event)] + [event] * (not {"/", "\\"} & set(event) and event != "..")
+    yield from dict.fromkeys(
+        form.replace("{event}", glob.escape(name))
+        for form in (pattern.replace("[", "[[]"), pattern)
+        for name in spellings
+    )
+
+
+def _folders(folder: Path, form: str) -> list[Path]:
+    if not form:
+        return [folder]
+    names = glob.glob(form + "/", root_dir=folder, recursive=True)  # noqa: PTH207 (it may be absolute)
+    # A leading ** also stands for the folder itself, which glob leaves out.
+    return [folder / name for name in sorted(set(names) | ({""} if form == "**" else set()))]
+
+
+def _files_and_folders(folder: Path, form: str) -> tuple[list[Path], list[Path]]:
+    names = glob.glob(form, root_dir=folder, recursive=True)  # noqa: PTH207
+    folders = {name[:-1] for name in glob.glob(form + "/", root_dir=folder, recursive=True)}  # noqa: PTH207
+    files = [folder / name for name in sorted(names) if name not in folders]
+    return files, [folder / name for name in sorted(folders)]
