@@ -55,6 +55,8 @@ _TIMELY = 0.2
 _MOST_BENT_LEGS = 14
 # A peak weighs frequencies by their square, so it times a period this much shorter.
 _TIMED_SHARE = 0.8
+# A few picks may agree by chance, so the scatter assumed without any counts as this many more.
+_UNSEEN_PICKS = 2
 _BUDGET = Budget(legs=("I", "K", "c", "ScS"), max_mixed_legs=0, min_amplitude=0.01)
 KEPT = "kept"
 IMPURE = "impure in synthetic"
@@ -351,7 +353,8 @@ def _errors(found: dict[str, AnyArray], foretold_s: FloatArray, period_s: float)
         if kept.sum() >= 5:
             delay = (found["delay_s"] - foretold_s)[kept]
             scatter = robust_std(delay - np.median(delay))
-            excess = max(scatter**2 - np.median(variance[kept]), (period_s / 100) ** 2)
+            seen = max(scatter**2 - np.median(variance[kept]), (period_s / 100) ** 2)
+            excess = np.average([seen, excess], weights=[kept.sum(), _UNSEEN_PICKS])
         variance[rows] += excess
     return np.asarray(np.sqrt(variance))
 
