@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: example test lint benchmarks
+.PHONY: example test test-lowest lint benchmarks
 
 example: .venv/.package
 	$(BIN)/cctomo invert inversions/bougainville/config.toml
 
 test: .venv/.tools
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+# Each dependency at its lower bound. TESTS narrows the run. The other Numba gets its own cache.
+test-lowest: $(LOWEST)/.tools
+	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/compiled" \
+		$(LOWEST)/bin/pytest -n auto --maxprocesses 4 --dist loadfile $(TESTS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
@@ -25,4 +31,11 @@ benchmarks: .venv/.tools
 
 .venv/.tools: .venv/.package
 	$(BIN)/python -m pip install --quiet --editable ".[dev,cluster,fullwave]"
+	touch $@
+
+$(LOWEST)/.tools: pyproject.toml .ci/lowest_versions.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt \
+		--editable ".[dev,cluster,eikonal,fullwave,pandas]"
 	touch $@

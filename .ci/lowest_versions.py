@@ -1,0 +1,16 @@
+"""Print pip constraints that hold each dependency in pyproject.toml at its lower bound."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))[
+    "project"
+]
+extras = [group for name, group in project["optional-dependencies"].items() if name != "dev"]
+for group in (project["dependencies"], *extras):
+    for requirement in group:
+        bounded = re.match(r"([\w.-]+)>=([\w.]+)", requirement)
+        if bounded is None:
+            raise SystemExit(f"{requirement} states no lower bound. Give it one.")
+        print(f"{bounded[1]}=={bounded[2]}")
