@@ -1,13 +1,17 @@
-"""A small FDSN data centre on loopback, with the status codes of the published specification."""
+"""A small FDSN data centre on loopback: the specified status codes, and real centres' quirks."""
 
+import gzip
 import io
+import struct
 import threading
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from fnmatch import fnmatch
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
-from obspy import Stream, Trace, UTCDateTime
+from obspy import Trace, UTCDateTime
 from obspy.core import event, inventory
 
 ORIGINS = {
@@ -19,21 +23,44 @@ STATIONS = [("AA", f"S{at}", 10.0 * at, 20.0 * at) for at in range(4)] + [
     ("NA", "0012", -20.0, 30.0),
     ("NA", "MUTE", -30.0, 40.0),
 ]
+# As in the USGS catalogue that ObsPy ships, usgs_event.xml.
+USGS_ID = "quakeml:earthquake.usgs.gov/fdsnws/event/1/query?eventid=us{}&format=quakeml"
+USGS_REFUSAL = "Error 400: Bad Request\n\n{} matching events exceeds search limit of {}."
+DWWSSN = 32
 
 
-def catalogue(query):
+@dataclass
+class Quirks:
+    """How a centre departs from the plain one. Sets and mappings are of station codes."""
+
+    event_id: str = "smi:test/query?eventid={}"
+    # USGS answers 400 beyond its limit, where the specification has 413.
+    most_events: int = 20_000
+    # EarthScope has retired its event service.
+    services: tuple[str, ...] = ("event", "station", "dataselect")
+    # SeisComP leaves these out, and answers 403 if nothing else is left.
+    restricted: set[str] = field(default_factory=set)
+    # A service fails for every request that includes this station or event.
+    poison: dict[str, str] = field(default_factory=dict)
+    old_encoding: set[str] = field(default_factory=set)
+    mixed_lengths: set[str] = field(default_factory=set)
+    # Each service's replies pass through this function of their bytes.
+    edits: dict = field(default_factory=dict)
+    gzip: bool = False
+    no_data: int = 204
+
+
+def catalogue(query, quirks):
+    start, end = UTCDateTime(query["starttime"]), UTCDateTime(query["endtime"])
     return event.Catalog(
         [
             event.Event(
-                resource_id=f"smi:test/query?eventid={name}",
+                resource_id=quirks.event_id.format(name),
                 origins=[event.Origin(time=UTCDateTime(time), latitude=5, longitude=6, depth=33e3)],
                 magnitudes=[event.Magnitude(mag=size)],
             )
             for name, (time, size) in ORIGINS.items()
-            if size >= float(query["minmagnitude"])
-            and UTCDateTime(query["starttime"])
-            <= UTCDateTime(time)
-            <= UTCDateTime(query["endtime"])
+            if size >= float(query["minmagnitude"]) and start <= UTCDateTime(time) <= end
         ]
     )
 
@@ -44,73 +71,119 @@ def stations(query):
     )
     networks = {}
     for network, code, lat, lon in STATIONS:
-        if query["network"] in ("*", network):
-            channels = [
-                inventory.Channel("LHZ", "00", lat, lon, 100, 0, dip=-90, response=response)
-            ]
-            networks.setdefault(network, []).append(
-                inventory.Station(code, lat, lon, 100, channels)
-            )
-    return inventory.Inventory(
-        [inventory.Network(code, members) for code, members in networks.items()]
-    )
+        if fnmatch(network, query["network"]) and fnmatch(code, query["station"]):
+            channel = inventory.Channel("LHZ", "00", lat, lon, 100, 0, dip=-90, response=response)
+            station = inventory.Station(code, lat, lon, 100, [channel], inventory.Site(code))
+            networks.setdefault(network, []).append(station)
+    return inventory.Inventory([inventory.Network(*each) for each in networks.items()])
 
 
-def waveforms(lines):
-    stream = Stream()
-    for network, station, location, channel, start, end in lines:
-        if station != "MUTE":
-            count = int(UTCDateTime(end) - UTCDateTime(start))
-            data = np.random.default_rng(list(station.encode())).integers(
-                -9999, 9999, count, dtype=np.int32
-            )
-            stream += Trace(
-                data,
-                {
-                    "network": network,
-                    "station": station,
-                    "location": location,
-                    "channel": channel,
-                    "starttime": UTCDateTime(start),
-                },
-            )
-    return stream
+def samples_of(station, count):
+    return np.random.default_rng(list(station.encode())).integers(-9999, 9999, count, np.int32)
+
+
+def miniseed(line, quirks):
+    *codes, start, end = line
+    start, station = UTCDateTime(start), codes[1]
+    header = dict(zip(("network", "station", "location", "channel"), codes, strict=True))
+    trace = Trace(samples_of(station, int(UTCDateTime(end) - start)), header | {"starttime": start})
+    if station in quirks.old_encoding:
+        # DWWSSN is 16-bit integers under a code of its own, which blockette 1000 holds (SEED 2.4).
+        trace.data = trace.data.astype(np.int16)
+        records = bytearray(written(trace, "MSEED", encoding="INT16", reclen=512))
+        for at in range(0, len(records), 512):
+            assert struct.unpack_from(">H", records, at + 48) == (1000,)
+            records[at + 52] = DWWSSN
+        return bytes(records)
+    if station in quirks.mixed_lengths:
+        early, late = trace.slice(endtime=start + 4999), trace.slice(starttime=start + 5000)
+        return written(early, "MSEED", reclen=4096) + written(late, "MSEED", reclen=256)
+    return written(trace, "MSEED")
+
+
+def written(content, kind, **options):
+    file = io.BytesIO()
+    content.write(file, format=kind, **options)
+    return file.getvalue()
 
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        url = urlsplit(self.path)
+        url, quirks = urlsplit(self.path), self.server.quirks
+        service, _, page = url.path.split("/")[-3:]
         query = dict(parse_qsl(url.query))
-        if url.path == "/fdsnws/event/1/query":
-            self.reply("event", catalogue(query), "QUAKEML")
-        elif url.path == "/fdsnws/station/1/query":
-            self.reply(
-                "station",
-                stations(query),
-                "STATIONXML",
-                query["level"] == "response" and query["network"] == "*",
-            )
-        else:
+        if service not in quirks.services or page not in ("version", "query"):
+            self.server.seen.append((service, 404))
             self.send_error(404)
+        elif page == "version":
+            self.send(503 if self.server.is_down else 200, b"1.1.0")
+        elif service == "event":
+            self.reply_with_events(catalogue(query, quirks), quirks)
+        else:
+            self.reply_with_stations(query, quirks)
+
+    def reply_with_events(self, found, quirks):
+        if len(found) > quirks.most_events:
+            self.reply("event", 400, USGS_REFUSAL.format(len(found), quirks.most_events).encode())
+        elif any(quirks.poison.get(str(each.resource_id).split("=")[-1]) for each in found):
+            self.reply("event", 500)
+        else:
+            self.reply("event", 200, written(found, "QUAKEML") if found else b"")
+
+    def reply_with_stations(self, query, quirks):
+        found = stations(query)
+        codes = [station.code for network in found for station in network]
+        if query["level"] == "response" and query["network"] == "*":
+            self.reply("station", 413)
+        elif query["level"] == "response" and "station" in map(quirks.poison.get, codes):
+            self.reply("station", 500)
+        else:
+            self.reply("station", 200, written(found, "STATIONXML") if codes else b"")
 
     def do_POST(self):
         body = self.rfile.read(int(self.headers["Content-Length"])).decode()
+        if self.path.startswith("/moved/"):
+            self.send(301, b"", Location=self.path.removeprefix("/moved"))
+            return
         lines = [line.split() for line in body.splitlines() if "=" not in line and line]
-        self.reply("dataselect", waveforms(lines), "MSEED", len(lines) > 3)
+        quirks, codes = self.server.quirks, {line[1] for line in lines}
+        served = [line for line in lines if line[1] not in quirks.restricted | {"MUTE"}]
+        if len(lines) > 3:
+            self.reply("dataselect", 413)
+        elif "dataselect" in map(quirks.poison.get, codes):
+            self.reply("dataselect", 500, b"Error 500: Internal Server Error")
+        elif not served and codes & quirks.restricted:
+            self.reply("dataselect", 403, b"Error 403: Forbidden\n\naccess denied")
+        else:
+            self.reply("dataselect", 200, b"".join(miniseed(line, quirks) for line in served))
 
-    def reply(self, service, content, kind, too_large=False):
-        planned = self.server.faults.get(service)
-        outcome = 413 if too_large else planned.pop(0) if planned else 200 if len(content) else 204
+    def reply(self, service, status, data=b""):
+        """Send a reply, or the next of the planned faults in its place."""
+        quirks, planned = self.server.quirks, self.server.faults.get(service)
+        outcome = quirks.no_data if status == 200 and not data else status
+        outcome = planned.pop(0) if planned and status != 413 else outcome
+        outcome = 503 if self.server.is_down else outcome
         self.server.seen.append((service, outcome))
-        body = io.BytesIO()
-        if outcome in (200, "cut", "cut silently"):
-            content.write(body, format=kind)
-        data = body.getvalue()
-        self.send_response(outcome if isinstance(outcome, int) else 200)
-        if outcome != "cut silently":
-            self.send_header("Content-Length", str(len(data)))
+        if outcome not in (status, "cut", "cut silently", "cut between records", "web page"):
+            self.send(outcome, b"", **({"Retry-After": "7"} if outcome == 429 else {}))
+            return
+        data = quirks.edits.get(service, bytes)(data) if status == 200 else data
+        data = b"<html><body>Under maintenance</body></html>" if outcome == "web page" else data
+        headers = {}
+        if quirks.gzip and "gzip" in self.headers.get("Accept-Encoding", ""):
+            data, headers["Content-Encoding"] = gzip.compress(data, 1), "gzip"
+        if outcome not in ("cut silently", "cut between records"):
+            headers["Content-Length"] = str(len(data))
+        if outcome in ("cut", "cut silently"):
+            data = data[: len(data) // 2 + 77]
+        self.send(status, data[:4096] if outcome == "cut between records" else data, **headers)
+
+    def send(self, status, data, **headers):
+        self.send_response(status)
+        for name, value in headers.items():
+            self.send_header(name, value)
         self.end_headers()
-        self.wfile.write(data if isinstance(outcome, int) else data[: len(data) // 2 + 77])
+        self.wfile.write(data)
 
     def log_message(self, *_):
         pass
@@ -120,7 +193,7 @@ class Handler(BaseHTTPRequestHandler):
 def data_centre():
     """Yield a server whose `faults[service]` lists its next outcomes, and `seen` its past ones."""
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.faults, server.seen = {}, []
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+        server.faults, server.seen, server.quirks, server.is_down = {}, [], Quirks(), False
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()

@@ -1,7 +1,13 @@
+import json
+import re
+
+import numpy as np
 import obspy
 import pytest
 
-from tests.fdsn_server import data_centre
+import ccTomo
+from ccTomo.io.seismic.fdsn import service_url
+from tests.fdsn_server import USGS_ID, Quirks, data_centre, samples_of
 from tests.helpers import rows_of, summary_of, write_config
 
 
@@ -12,12 +18,19 @@ def centre(monkeypatch):
         yield server
 
 
-def config_for(centre, folder, end_s=5000):
+@pytest.fixture(autouse=True)
+def waits(monkeypatch):
+    waited = []
+    monkeypatch.setattr("ccTomo.io.seismic.fdsn.time.sleep", waited.append)
+    return waited
+
+
+def config_for(centre, folder, end_s=5000, path="", stations="data/stations.xml"):
     return write_config(
         folder,
         f"""
         [download]
-        client = "http://127.0.0.1:{centre.server_port}"
+        client = "http://127.0.0.1:{centre.server_port}{path}"
         start = 2020-01-01
         end = 2021-01-01
         network = "*"
@@ -28,7 +41,7 @@ def config_for(centre, folder, end_s=5000):
         [waveforms]
         files = "data/{{event}}/*.mseed"
         events = "data/events.csv"
-        stations = "data/stations.xml"
+        stations = "{stations}"
         [correlogram]
         window_s = [3000, 8000]
         [measure]
@@ -41,29 +54,36 @@ def lengths(folder):
     return [obspy.read(path)[0].stats.npts for path in folder.glob("data/*/*.mseed")]
 
 
-def test_a_download_rides_out_faults_and_feeds_correlate(cctomo, centre, tmp_path, monkeypatch):
-    waits = []
-    monkeypatch.setattr("ccTomo.io.seismic.fdsn.time.sleep", waits.append)
+def missing(folder):
+    rows = rows_of(folder / "out/download_missing.csv")
+    return {(row["what"], row["reason"]) for row in rows if row["what"] != "NA.MUTE.00.LHZ"}
+
+
+def test_a_download_rides_out_faults_and_feeds_correlate(cctomo, centre, tmp_path, waits):
+    centre.quirks = Quirks(old_encoding={"S1"}, mixed_lengths={"S2"})
     centre.faults = {
         "event": [413, 503],
-        "station": ["cut"],
+        "station": ["cut", "web page"],
         "dataselect": [429, 503, "cut", "cut silently"],
     }
     assert "rings in the coda of big" in cctomo("download", config_for(centre, tmp_path))
     assert not any(centre.faults.values())
-    assert [wait for wait in waits if wait][-4:] == [0.01, 0.02, 0.04, 0.08]
+    assert waits[-4:] == [7, 0.02, 0.04, 0.08]
     assert summary_of(tmp_path / "out")["download"] == {"fetched": 10, "on_disk": 0, "no_data": 2}
     assert lengths(tmp_path) == [5600] * 10
     assert (tmp_path / "data/big/NA.0012.00.LHZ.mseed").exists()
     cctomo("correlate", tmp_path)
     assert summary_of(tmp_path / "out")["correlate"] == {"events": 2, "pairs": 30}
-    assert rows_of(tmp_path / "out/correlate_records.csv") == []
+    assert "dropped" not in [
+        row["action"] for row in rows_of(tmp_path / "out/correlate_records.csv")
+    ]
 
 
 def test_a_download_resumes_and_asks_for_nothing_twice(cctomo, centre, tmp_path):
     config = config_for(centre, tmp_path)
-    centre.faults = {"dataselect": [200, *[503] * 5]}
+    centre.faults = {"dataselect": [200, *[429] * 5]}
     assert "will resume" in cctomo("download", config, status=1)
+    assert summary_of(tmp_path / "out")["download"]["fetched"] == 3
     cctomo("download", config)
     assert summary_of(tmp_path / "out")["download"] == {"fetched": 7, "on_disk": 3, "no_data": 2}
     centre.seen.clear()
@@ -78,3 +98,179 @@ def test_no_data_is_normal_and_a_bad_request_is_not_repeated(cctomo, centre, tmp
     assert "refused" in cctomo("download", config_for(centre, tmp_path), status=2)
     assert centre.seen == [("event", 400)]
     assert "12 with no data" in cctomo("download", tmp_path)
+
+
+def test_usgs_events_keep_their_names_and_its_400_halves_the_span(cctomo, centre, tmp_path):
+    centre.quirks = Quirks(event_id=USGS_ID, most_events=2)
+    cctomo("download", config_for(centre, tmp_path))
+    assert ("event", 400) in centre.seen
+    names = ccTomo.read_events(tmp_path / "data/events.csv").name.tolist()
+    assert names == ["usbig", "ussmall", "usother"]
+    assert len(list(tmp_path.glob("data/usbig/*.mseed"))) == 5
+
+
+def test_restricted_records_are_named_and_fetched_once_they_are_open(cctomo, centre, tmp_path):
+    centre.quirks.restricted = {"S0", "S1", "S2", "0012"}
+    for _ in range(2):
+        assert "8 restricted: AA.S0.00.LHZ" in cctomo("download", config_for(centre, tmp_path))
+        assert summary_of(tmp_path / "out")["download_missing"] == {
+            "records: restricted": 8,
+            "records: no data": 2,
+        }
+        assert lengths(tmp_path) == [5600] * 2
+    centre.quirks.restricted = set()
+    cctomo("download", tmp_path)
+    assert (lengths(tmp_path), missing(tmp_path)) == ([5600] * 10, set())
+
+
+@pytest.mark.parametrize("quirk", ["old_encoding", "mixed_lengths"])
+def test_any_encoding_or_record_length_arrives_whole_at_once(
+    cctomo, centre, tmp_path, waits, quirk
+):
+    centre.quirks = Quirks(**{quirk: {"S1"}})
+    cctomo("download", config_for(centre, tmp_path))
+    (trace,) = obspy.read(tmp_path / "data/big/AA.S1.00.LHZ.mseed").merge()
+    assert np.array_equal(trace.data, samples_of("S1", 5600))
+    assert (trace.stats.mseed.encoding == "DWWSSN") == (quirk == "old_encoding")
+    assert (waits, missing(tmp_path)) == ([], set())
+
+
+@pytest.mark.parametrize(
+    ("zipped", "fault"), [(True, "cut"), (True, "cut silently"), (False, "web page")]
+)
+def test_a_broken_reply_of_any_service_is_asked_for_again(cctomo, centre, tmp_path, zipped, fault):
+    centre.quirks.gzip = zipped
+    centre.faults = {service: [fault] for service in ("event", "station", "dataselect")}
+    cctomo("download", config_for(centre, tmp_path))
+    assert (lengths(tmp_path), missing(tmp_path)) == ([5600] * 10, set())
+
+
+def test_a_reply_cut_between_records_is_not_taken_for_no_data(cctomo, centre, tmp_path):
+    centre.faults = {"dataselect": ["cut between records"]}
+    cctomo("download", config_for(centre, tmp_path))
+    assert (lengths(tmp_path), missing(tmp_path)) == ([5600] * 10, set())
+
+
+def test_a_centre_without_events_is_told_at_once(cctomo, centre, tmp_path, waits):
+    centre.quirks.services = ("station", "dataselect")
+    assert "event_client" in cctomo("download", config_for(centre, tmp_path), status=2)
+    assert waits == []
+
+
+def test_a_centre_that_has_moved_or_says_404_for_no_data_serves_alike(cctomo, centre, tmp_path):
+    centre.quirks.no_data = 404
+    cctomo("download", config_for(centre, tmp_path, path="/moved/fdsnws/"))
+    assert summary_of(tmp_path / "out")["download"] == {"fetched": 10, "on_disk": 0, "no_data": 2}
+
+
+@pytest.mark.parametrize(
+    ("service", "what", "stations"),
+    [
+        ("dataselect", "AA.S1.00.LHZ", "data/stations.xml"),
+        ("station", "AA.S1", "data/stations.xml"),
+        ("station", "AA.S1", "data/{event}/stations.xml"),
+    ],
+)
+def test_one_bad_station_stops_no_other_on_any_run(
+    cctomo, centre, tmp_path, waits, service, what, stations
+):
+    centre.quirks.poison = {"S1": service}
+    config = config_for(centre, tmp_path, stations=stations)
+    for _ in range(2):
+        waits.clear()
+        assert "HTTP 500" in cctomo("download", config)
+        assert (lengths(tmp_path), missing(tmp_path)) == ([5600] * 8, {(what, "failed")})
+    assert max(waits) == 0.01
+    centre.quirks.poison = {}
+    cctomo("download", config)
+    assert (lengths(tmp_path), missing(tmp_path)) == ([5600] * 10, set())
+
+
+def test_a_record_that_cannot_be_decoded_costs_only_itself(cctomo, centre, tmp_path):
+    def spoil(data):
+        second = data.find(b"000002D S1")
+        # Blockette 1000 gets the code of no encoding.
+        return data if second < 0 else data[: second + 52] + b"\x63" + data[second + 53 :]
+
+    centre.quirks.edits = {"dataselect": spoil}
+    assert "1 of 4 miniSEED records" in cctomo("download", config_for(centre, tmp_path))
+    assert missing(tmp_path) == {("AA.S1.00.LHZ", "damaged")}
+    assert len(obspy.read(tmp_path / "data/big/AA.S1.00.LHZ.mseed")) == 2
+
+
+def test_text_after_the_records_is_said_and_the_records_are_kept(cctomo, centre, tmp_path):
+    centre.quirks.edits = {"dataselect": lambda data: data + b"read error" * (b"D S1" in data)}
+    cctomo("download", config_for(centre, tmp_path))
+    assert (lengths(tmp_path), missing(tmp_path)) == ([5600] * 10, {("AA.S1.00.LHZ", "damaged")})
+
+
+@pytest.mark.parametrize(
+    "quirks",
+    [
+        Quirks(poison={"other": "event"}),
+        Quirks(edits={"event": lambda xml: xml.replace(b"2020-06-01T00:00:00.000000Z", b"")}),
+        Quirks(edits={"event": lambda xml: xml.replace(b'=other">', b'=other"><type>x</type>')}),
+    ],
+)
+def test_one_bad_event_stops_no_other_and_is_never_forgotten(cctomo, centre, tmp_path, quirks):
+    centre.quirks = quirks
+    for _ in range(2):
+        said = cctomo("download", config_for(centre, tmp_path))
+        assert re.search("Missing events, 1 .*(other|2020-05-31T23)", said)
+    assert lengths(tmp_path) == [5600] * 5
+
+
+@pytest.mark.parametrize(
+    "flaw",
+    [
+        (b">10.0</Latitude>", b">NaN</Latitude>"),
+        (b"<Name>S1</Name>", b"<Name>Rock & ice</Name>"),
+    ],
+)
+def test_a_flaw_in_one_stations_metadata_stops_no_other(cctomo, centre, tmp_path, flaw):
+    flawed = []
+
+    def spoil(xml):
+        flawed.append(flaw[0] in xml)
+        return xml.replace(*flaw)
+
+    centre.quirks.edits = {"station": spoil}
+    cctomo("download", config_for(centre, tmp_path))
+    assert any(flawed)
+    assert lengths(tmp_path) == [5600] * 10
+
+
+def test_a_centre_that_is_down_is_not_asked_for_each_record(cctomo, centre, tmp_path):
+    cctomo("download", config_for(centre, tmp_path))
+    for path in tmp_path.glob("data/*/*.mseed"):
+        path.unlink()
+    centre.is_down = True
+    centre.seen.clear()
+    assert "is not serving" in cctomo("download", tmp_path, status=1)
+    assert centre.seen == [("dataselect", 503)] * 5
+
+
+def test_a_download_that_brings_nothing_but_failures_fails(cctomo, centre, tmp_path):
+    centre.faults = {"dataselect": [500] * 999}
+    assert "gave no record" in cctomo("download", config_for(centre, tmp_path), status=1)
+    centre.faults = {}
+    cctomo("download", tmp_path)
+    assert lengths(tmp_path) == [5600] * 10
+
+
+def test_ledgers_without_a_list_of_what_is_missing_still_serve(cctomo, centre, tmp_path):
+    cctomo("download", config_for(centre, tmp_path))
+    for path in tmp_path.glob("data/**/.*.json"):
+        ledger = json.loads(path.read_text())
+        del ledger["missing"]
+        path.write_text(json.dumps(ledger["request"] if "stations" in path.name else ledger))
+    centre.seen.clear()
+    cctomo("download", tmp_path)
+    assert centre.seen == []
+
+
+def test_a_centres_name_gives_its_address_without_any_request():
+    assert service_url("usgs", "event") == "https://earthquake.usgs.gov/fdsnws/event/1"
+    assert service_url("EARTHSCOPE", "station").endswith("/fdsnws/station/1")
+    with pytest.raises(ccTomo.InputError, match="Did you mean 'geofon'"):
+        service_url("GEOFONE", "station")

@@ -1,175 +1,208 @@
-"""Patient requests to an FDSN data centre, through ObsPy's client."""
+"""Patient requests to one web service of an FDSN data centre (specification 1.1, and later)."""
 
+import gzip
 import http.client
-import io
+import re
 import time
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+import urllib.error
+import urllib.request
+import zlib
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, NamedTuple, TypeVar
+from urllib.parse import urlencode
 
-from obspy import UTCDateTime, read, read_events, read_inventory
-from obspy.clients.fdsn import Client, header
+from lxml import etree
+from obspy import UTCDateTime
+from obspy.clients.fdsn import header
 
-from ccTomo.base.errors import InputError
+from ccTomo.base.errors import InputError, suggest
+from ccTomo.base.version import __version__
 
-_REFUSALS = (
-    header.FDSNBadRequestException,
-    header.FDSNUnauthorizedException,
-    header.FDSNForbiddenException,
-    header.FDSNInvalidRequestException,
-)
+Parsed = TypeVar("Parsed")
+Fault = Literal["no data", "restricted", "refused", "too large", "damaged", "failed"]
+
 _LONGEST_WAIT_S = 300.0
-ChannelCode = tuple[str, str, str, str]
+_NO_ANSWER = 0
+_TOO_MANY_REQUESTS = 429
+_NOT_SERVING = (_NO_ANSWER, _TOO_MANY_REQUESTS, 502, 503, 504)
+_NOT_THERE = (404, 405, 410, 501)
+_REFUSALS: dict[int, Fault] = {
+    400: "refused",
+    401: "restricted",
+    403: "restricted",
+    413: "too large",
+    414: "too large",
+    422: "refused",
+}
+# USGS answers 400, with "20160 matching events exceeds search limit of 20000".
+_TOO_LARGE = re.compile(r"(?i)exceed.{0,40}(limit|max)|too (many|much|large|big)")
 
 
-class _TooLargeError(Exception):
-    """The centre wants a smaller request."""
+class Missing(NamedTuple):
+    """Something that was asked for and did not come, or did not come whole."""
+
+    what: str
+    fault: Fault
+    detail: str = ""
 
 
-class _BrokenReplyError(Exception):
-    """The reply was cut short or is not what was asked for."""
+class RequestError(Exception):
+    """One request brought nothing of use. Others may still succeed."""
+
+    def __init__(self, fault: Fault, detail: str, reply: bytes = b"") -> None:
+        super().__init__(detail)
+        self.fault, self.detail, self.reply = fault, detail, reply
 
 
-@dataclass(frozen=True)
-class DataCentre:
-    """A centre's name or URL, and how hard to try."""
+class CentreDownError(OSError):
+    """The centre serves nothing at present."""
 
-    address: str
+
+class _Reply(NamedTuple):
+    status: int
+    body: bytes
+    retry_after_s: float = 0.0
+
+    @property
+    def detail(self) -> str:
+        text = re.sub(r"<[^>]*>", " ", self.body[:4000].decode("utf-8", "replace"))
+        status = "" if self.status == _NO_ANSWER else f"HTTP {self.status} "
+        return (status + " ".join(text.split()))[:200].strip()
+
+
+@dataclass
+class Service:
+    """A centre's "event", "station" or "dataselect" service, and how hard to try it."""
+
+    centre: str
+    kind: str
     retries: int
     wait_s: float
     timeout_s: float
+    has_answered: bool = False
 
-    def events(self, start_s: float, end_s: float, min_magnitude: float) -> list[Any]:
-        """Return ObsPy events. A span that is too much for the centre is halved."""
-        query = {
-            "starttime": UTCDateTime(start_s),
-            "endtime": UTCDateTime(end_s),
-            "minmagnitude": min_magnitude,
-        }
-        try:
-            return list(
-                self._ask(lambda c, out: c.get_events(filename=out, **query), _catalogue) or []
-            )
-        except _TooLargeError:
-            if end_s - start_s < 3600:
-                raise OSError(f"{self.address} finds even an hour of events too much") from None
-            middle = (start_s + end_s) / 2
-            both = self.events(start_s, middle, min_magnitude) + self.events(
-                middle, end_s, min_magnitude
-            )
-            return list({str(event.resource_id): event for event in both}.values())
+    def __post_init__(self) -> None:
+        self.url = service_url(self.centre, self.kind)
 
-    def inventory(self, start_s: float, end_s: float, codes: dict[str, str]) -> Any:
-        """Return stations with responses, or None. A large request is split by code."""
-        query = {"starttime": UTCDateTime(start_s), "endtime": UTCDateTime(end_s)} | codes
+    def ask(
+        self,
+        query: Mapping[str, str] | str,
+        parse: Callable[[bytes], Parsed],
+        retries: int | None = None,
+    ) -> Parsed | None:
+        """Return the parsed reply to a query or to posted lines, or None for no data.
 
-        def ask(level: str) -> Any:
-            return self._ask(
-                lambda c, out: c.get_stations(filename=out, level=level, **query), _inventory
-            )
-
-        try:
-            return ask("response")
-        except _TooLargeError:
-            by = "station" if codes["network"].isalnum() else "network"
-            listing = ask(by) or []
-            names = sorted(
-                {
-                    each.code
-                    for each in (listing if by == "network" else (s for n in listing for s in n))
-                }
-            )
-            if by == "station" and len(names) < 2:
-                raise OSError(f"{self.address} finds one station's responses too much") from None
-            parts = [
-                part
-                for name in names
-                if (part := self.inventory(start_s, end_s, codes | {by: name}))
-            ]
-            return sum(parts[1:], parts[0]) if parts else None
-
-    def waveforms(
-        self, channels: Sequence[ChannelCode], start_s: float, end_s: float
-    ) -> Iterator[tuple[Sequence[ChannelCode], Any]]:
-        """Yield the channels of each request that succeeded, with its ObsPy stream."""
-        bulk = [(*code, UTCDateTime(start_s), UTCDateTime(end_s)) for code in channels]
-        try:
-            yield (
-                channels,
-                self._ask(lambda c, out: c.get_waveforms_bulk(bulk, filename=out), _stream) or [],
-            )
-        except _TooLargeError:
-            if len(channels) == 1:
-                raise OSError(
-                    f"{self.address} finds one record too large; ask for a slower channel"
-                ) from None
-            for half in (channels[: len(channels) // 2], channels[len(channels) // 2 :]):
-                yield from self.waveforms(half, start_s, end_s)
-
-    def _ask(
-        self, request: Callable[[Any, io.BytesIO], None], parse: Callable[[bytes], Any]
-    ) -> Any:
-        """Return a parsed reply, or None for no data. Each failure doubles the wait."""
-        try:
-            client = Client(
-                self.address, timeout=self.timeout_s, user_agent="ccTomo", _discover_services=False
-            )
-        except ValueError as error:
-            raise InputError(
-                f"'{self.address}' is no data centre ({error}). Give a URL, or a name that "
-                "ObsPy knows."
-            ) from None
-        for attempt in range(self.retries + 1):
-            time.sleep(min(self.wait_s * 2 ** (attempt - 1), _LONGEST_WAIT_S) if attempt else 0)
-            reply = io.BytesIO()
+        `parse` raises ValueError for a damaged reply. Each failure doubles the wait.
+        """
+        retries = self.retries if retries is None else min(retries, self.retries)
+        attempt = 0
+        while True:
+            if isinstance(query, str):
+                reply = self._send("query", query.encode())
+            else:
+                reply = self._send(f"query?{urlencode(query)}")
             try:
-                request(client, reply)
-                return _parsed(parse, reply.getvalue())
-            except header.FDSNNoDataException:
-                return None
-            except header.FDSNRequestTooLargeException:
-                raise _TooLargeError from None
-            except _REFUSALS as error:
-                raise InputError(
-                    f"{self.address} refused the request: {_brief(error)}. Check [download]."
-                ) from None
-            except (
-                header.FDSNException,
-                http.client.HTTPException,
-                OSError,
-                _BrokenReplyError,
-            ) as error:
-                cause = _brief(error)
-        raise OSError(
-            f"{self.address} failed {self.retries + 1} times, last with: {cause}. The "
-            "download will resume"
+                return self._content(reply, parse)
+            except RequestError as error:
+                if error.fault not in ("failed", "damaged"):
+                    raise
+                throttled = reply.status == _TOO_MANY_REQUESTS
+                if attempt >= (self.retries if throttled else retries):
+                    if throttled or self._send("version").status in _NOT_SERVING:
+                        stop = f"{self.centre} is not serving ({error.detail})"
+                        raise CentreDownError(stop) from None
+                    raise
+            time.sleep(min(max(self.wait_s * 2**attempt, reply.retry_after_s), _LONGEST_WAIT_S))
+            attempt += 1
+
+    def _content(self, reply: _Reply, parse: Callable[[bytes], Parsed]) -> Parsed | None:
+        if reply.status in _NOT_THERE and not self.has_answered:
+            self._check_that_it_exists(reply)
+        # The specification lets 404 stand for no data.
+        if reply.status == 204 or (reply.status == 404 and self._describes_itself()):
+            self.has_answered = True
+            return None
+        if reply.status == 400 and _TOO_LARGE.search(reply.detail):
+            raise RequestError("too large", reply.detail)
+        if reply.status != 200:
+            raise RequestError(_REFUSALS.get(reply.status, "failed"), reply.detail)
+        self.has_answered = True
+        try:
+            return parse(reply.body)
+        except ValueError as error:
+            raise RequestError("damaged", str(error), reply.body) from None
+
+    def _describes_itself(self) -> bool:
+        return any(self._send(page).status == 200 for page in ("version", "application.wadl"))
+
+    def _check_that_it_exists(self, reply: _Reply) -> None:
+        if reply.status == 404 and self._describes_itself():
+            return
+        fix = (
+            'Name one that has as event_client in [download], such as "USGS" or "ISC".'
+            if self.kind == "event"
+            else "Check client in [download]."
         )
+        raise InputError(f"{self.centre} has no {self.kind} service ({reply.detail}). {fix}")
+
+    def _send(self, page: str, posted: bytes | None = None) -> _Reply:
+        headers = {
+            "User-Agent": f"ccTomo/{__version__}",
+            "Accept-Encoding": "gzip",
+            "Content-Type": "text/plain",
+        }
+        request = urllib.request.Request(f"{self.url}/{page}", posted, headers)
+        try:
+            try:
+                answer = urllib.request.build_opener(_Redirects).open(request, None, self.timeout_s)
+            except urllib.error.HTTPError as error:
+                answer = error
+            with answer:
+                body = answer.read()
+            if answer.headers.get("Content-Encoding", "").lower() == "gzip":
+                body = gzip.decompress(body)
+        except (OSError, EOFError, ValueError, http.client.HTTPException, zlib.error) as error:
+            return _Reply(_NO_ANSWER, f"{type(error).__name__}: {error}".replace("<", "").encode())
+        wait = answer.headers.get("Retry-After", "")
+        return _Reply(answer.status, body, float(wait) if wait.isdecimal() else 0.0)
 
 
-def _parsed(parse: Callable[[bytes], Any], data: bytes) -> Any:
+class _Redirects(urllib.request.HTTPRedirectHandler):
+    """Follows a centre that has moved. The standard handler would drop the posted lines."""
+
+    def redirect_request(self, req: Any, *reply: Any) -> urllib.request.Request:
+        return urllib.request.Request(reply[-1], req.data, req.headers)
+
+
+def service_url(centre: str, kind: str) -> str:
+    """Return where a service is, given a centre's URL or its name in ObsPy."""
+    name = centre.strip().upper()
+    if name in header.URL_MAPPINGS:
+        # "EARTHSCOPE+USGS" takes its events from the second.
+        name = name.split("+")[-1] if kind == "event" else name
+        folder = getattr(header, "URL_MAPPING_SUBPATHS", {}).get(name, "/fdsnws")
+        return f"{header.URL_MAPPINGS[name]}{folder}/{kind}/1"
+    if not re.fullmatch(r"(?i)https?://[^\s/?#]+(/[^\s?#]*)?", centre.strip()):
+        hint = suggest(centre, map(str.lower, header.URL_MAPPINGS))
+        raise InputError(f"'{centre}' is neither a URL nor a data centre that ObsPy knows. {hint}")
+    root = re.sub(r"(/fdsnws(/.*)?|/+)$", "", centre.strip())
+    return f"{root}/fdsnws/{kind}/1"
+
+
+def fdsn_time(time_s: float) -> str:
+    """Return a time as the services take it."""
+    return str(UTCDateTime(time_s)).removesuffix("Z")
+
+
+def xml_root(reply: bytes, tag: str, forgiving: bool = False) -> Any:
+    """Return the root of a reply, or raise ValueError if it is cut off or is something else."""
+    is_closed = reply.rstrip().endswith(f"{tag}>".encode())
+    parser = etree.XMLParser(resolve_entities=False, recover=forgiving and is_closed)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return parse(data)
-    # ObsPy's readers raise plain Exception, among others.
-    except Exception as error:
-        raise _BrokenReplyError(f"a broken reply ({_brief(error)})") from None
-
-
-def _catalogue(data: bytes) -> Any:
-    return read_events(io.BytesIO(data), format="QUAKEML")
-
-
-def _inventory(data: bytes) -> Any:
-    return read_inventory(io.BytesIO(data), format="STATIONXML")
-
-
-def _stream(data: bytes) -> Any:
-    stream = read(io.BytesIO(data), format="MSEED")
-    if len(data) % min(trace.stats.mseed.record_length for trace in stream):
-        raise _BrokenReplyError("it ends inside a record")
-    return stream
-
-
-def _brief(error: Exception) -> str:
-    return " ".join(str(error).split())[:200] or type(error).__name__
+        root = etree.fromstring(reply.lstrip(), parser)
+    except etree.XMLSyntaxError as error:
+        raise ValueError(f"the reply is not whole XML: {error.msg}") from None
+    if root is None or not root.tag.endswith(tag):
+        raise ValueError(f"the reply is not {tag}")
+    return root
