@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from ccTomo.base.arrays import (
     BoolArray,
@@ -93,6 +92,8 @@ def trace(earth: Earth, requests: RayRequests) -> tuple[Rays, SparseMatrix]:
 
     A request with no ray has an empty row.
     """
+    from scipy import sparse
+
     names, codes = factorise(requests.phase)
     places: dict[Phase, int] = {}
     by_name = [places.setdefault(parse_phase(name), len(places)) for name in names]
