@@ -165,7 +165,7 @@ def test_a_flaw_in_a_field_that_is_not_needed_changes_nothing(xml, plain, sound,
 @pytest.mark.parametrize(("sound", "flawed"), [(f">{APART_DEG}<", ">999<"), ("2020-02-29T", "2T")])
 def test_a_flaw_in_one_station_leaves_out_only_that(xml, sound, flawed):
     xml.write_text(xml.read_text().replace(sound, flawed))
-    with pytest.warns(UserWarning, match=r"left out.*XX\.B"):
+    with pytest.warns(UserWarning, match=r"(left out|no valid coordinates).*XX\.B"):
         assert ccTomo.read_stations(xml).name.tolist() == ["XX.A"]
 
 

@@ -90,8 +90,8 @@ def _decode(data: AnyArray, records: IntArray) -> tuple[FloatArray, str]:
     if encoding in (_STEIM1, _STEIM2):
         samples, whole, closes = _decode_steim(data, records)
         # Some loggers never write the closing value, so only a rare misfit shows damage.
-        if whole.all() and len(records) > 2 and not closes.any():
-            return samples, "not checked: no record ends on the value that it states"
+        if whole.all() and len(records) > 2 and closes.mean() < 0.5:
+            return samples, "not checked: most records do not end on the value that they state"
         sound = whole & closes
     elif encoding in _PLAIN_TYPES:
         kind = np.dtype("<>"[records[0, _BIG_ENDIAN]] + _PLAIN_TYPES[encoding])

@@ -269,6 +269,8 @@ def _epochs_in(path: Path) -> list[Epoch]:
             raise InputError(f"it holds no stations{cause}. Give a file that does.")
     if flaws:
         warnings.warn(f"{path}: some entries are left out: {first_few(flaws)}.", stacklevel=4)
+    if root and (unplaced := sorted({each.code for each in epochs if math.isnan(each.lat)})):
+        warnings.warn(f"{path}: no valid coordinates for {first_few(unplaced)}.", stacklevel=4)
     return epochs
 
 
