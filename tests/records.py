@@ -25,7 +25,7 @@ def motion(time_s, derivative=1, sensor=None):
     """Sinusoids, so that any time derivative of displacement is exact at any time."""
     gain = (2j * np.pi * _HZ) ** (derivative - 1) * (sensor(_HZ) if sensor else 1)
     angle = 2 * np.pi * np.outer(time_s, _HZ) + _PHASE + np.angle(gain)
-    return np.cos(angle) @ np.abs(gain)
+    return np.cos(angle.astype(np.float32)) @ np.abs(gain).astype(np.float32)
 
 
 def record(station, channel="LHZ", time_s=None, scale=1e3, derivative=1, sensor=None, **sac):

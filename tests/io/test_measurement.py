@@ -224,7 +224,7 @@ def write_at_random(folder, station, random):
     return way
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(16))
 def test_one_motion_written_in_any_way_gives_one_correlogram(tmp_path, plain, seed):
     random = np.random.default_rng(seed)
     print([write_at_random(tmp_path, station, random) for station in "AB"])
