@@ -3,19 +3,17 @@
 import importlib
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ccTomo.base.compiled import on_first_compilation
 from ccTomo.base.errors import InputError
 from ccTomo.base.parallel import using
-from ccTomo.base.progress import tracking
+from ccTomo.cli.bars import progress_bars
 
 FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 
@@ -23,31 +21,8 @@ FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 @contextmanager
 def reporting() -> Iterator[None]:
     """Show progress bars on a terminal, and turn foreseeable failures into one message."""
-    console = Console(stderr=True)
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-    )
-    progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-
-    def tracker(items: Iterable[Any], label: str, total: int | None) -> Iterator[Any]:
-        task = progress.add_task(label, total=total)
-        try:
-            for item in items:
-                yield item
-                progress.advance(task)
-        finally:
-            progress.remove_task(task)
-
     try:
-        with (
-            progress,
-            tracking(tracker),
-            warnings.catch_warnings(),
-            on_first_compilation(_say_compiling),
-        ):
+        with progress_bars(), warnings.catch_warnings(), on_first_compilation(_say_compiling):
             warnings.showwarning = _show_warning
             yield
     except InputError as error:
