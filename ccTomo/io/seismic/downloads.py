@@ -62,6 +62,8 @@ def fetch_stations(
         return []
     request = StationRequest(service, *span_s, codes["location"], codes["channel"])
     if is_current:
+        # It did on an earlier run, so a refusal now is no fault of the config.
+        service.has_answered = True
         for pattern in ledger.missing:
             network, _, station = pattern.partition(".")
             request.fetch(network, station, retries=1)

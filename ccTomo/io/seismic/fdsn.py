@@ -137,7 +137,8 @@ class Service:
         return any(self._send(page).status == 200 for page in ("version", "application.wadl"))
 
     def _check_that_it_exists(self, reply: _Reply) -> None:
-        if reply.status == 404 and self._describes_itself():
+        # A retired event service may still give its version.
+        if (reply.status == 404 or self.kind != "event") and self._describes_itself():
             return
         fix = (
             'Name one that has as event_client in [download], such as "USGS" or "ISC".'
