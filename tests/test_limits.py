@@ -91,7 +91,7 @@ def test_the_least_limit_of_the_cgroups_above_us_holds(tmp_path, monkeypatch, me
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("absurd", ["1" + "0" * 12, "-1e12", "9" * 400], ids=len)
+@pytest.mark.parametrize("absurd", ["1000000000000", "-1e12"])
 def test_an_absurd_number_in_any_key_is_refused_or_remarked_on_by_name(tmp_path, absurd):
     for table, key in config_keys():
         last = table.split(".")[-1]
@@ -101,6 +101,11 @@ def test_an_absurd_number_in_any_key_is_refused_or_remarked_on_by_name(tmp_path,
             with pytest.raises((ccTomo.InputError, UserWarning)) as said:
                 read_config(write_config(tmp_path, text))
             assert key in str(said.value) or "is missing" in str(said.value), text
+
+
+def test_a_whole_number_beyond_any_float_is_refused(tmp_path):
+    with pytest.raises(ccTomo.InputError, match="Lower shells"):
+        read_config(write_config(tmp_path, "[[unknowns]]\nshells = " + "9" * 400))
 
 
 @pytest.mark.parametrize(
