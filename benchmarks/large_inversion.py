@@ -26,6 +26,12 @@ cell_deg = 5
 shells = 10
 prior_std_percent = 1
 """
+READ_AND_WRITE = """
+import os, pandas, sys
+os.chdir(sys.argv[1])
+pandas.read_csv("picks.csv")
+pandas.read_csv("out/residuals.csv").to_csv("copy.csv")
+"""
 
 
 def write_picks(folder: Path, count: int) -> None:
@@ -55,7 +61,18 @@ def write_picks(folder: Path, count: int) -> None:
     kernel = ccTomo.build_kernel(earth, picks, ccTomo.Harmonics([0, 1217.5], 4))
     delays = kernel.operator @ random.normal(0, 0.002, kernel.shape[1])
     ccTomo.write_picks(folder / "picks.csv", picks.with_times((picks.time_s + delays).round(3)))
-    (folder / "config.toml").write_text(CONFIG)
+
+
+def invert(folder: str, errors: str) -> float:
+    Path(folder, "config.toml").write_text(f'{CONFIG}[errors]\nmethod = "{errors}"\n')
+    seconds, memory = cctomo("invert", folder)
+    counts = ccTomo.load_result(folder + "/out").summary["picks"]
+    print(
+        f"{counts['used']:,} picks on {counts['rays']:,} rays, with errors {errors}: "
+        f"{seconds:.0f} s and {memory:.1f} GB",
+        flush=True,
+    )
+    return seconds
 
 
 def main() -> None:
@@ -64,15 +81,15 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             # A child starts with its parent's peak memory, so the parent must stay small.
             process(sys.executable, "-m", __spec__.name, folder, count)
-            seconds, memory = cctomo("invert", folder)
-            summary = ccTomo.load_result(folder + "/out").summary
-        times.append(seconds)
-        print(
-            f"{count:,} picks on {summary['picks']['rays']:,} rays: {seconds:.0f} s and "
-            f"{memory:.1f} GB, "
-            f"with errors {summary['solver']['errors']}"
-        )
-    print(f"ten times the picks take {times[1] / times[0]:.1f} times as long")
+            times.append(invert(folder, "none"))
+            if len(times) == 2:
+                probed = invert(folder, "probed")
+                floor = process(sys.executable, "-c", READ_AND_WRITE, folder)[0]
+    print(
+        f"ten times the picks take {times[1] / times[0]:.1f} times as long, and errors "
+        f"{probed / times[1]:.1f} times that; without them it is {times[1] / floor:.1f} times "
+        f"pandas reading picks.csv and copying residuals.csv ({floor:.0f} s)"
+    )
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from ccTomo.base.arrays import FloatArray, IntArray, Operator, SparseMatrix, chunks
 from ccTomo.base.errors import InputError
@@ -84,16 +85,17 @@ def appraise(
 
     def probed_columns() -> Iterator[FloatArray]:
         random = np.random.default_rng(0)
+        rough = system if spectrum.exact else _in_single_precision(weighted) @ problem.prior
         for part in track(parts := chunks(probes, COLUMNS_AT_ONCE), "Probing errors", len(parts)):
             width = part.stop - part.start
-            truth = random_signs(random, (size, width))
+            truth = random_signs(random, (size, width)).astype(float)
             pushed = system.rmatmat(random_signs(random, (system.shape[0], width)))
             # The same solve gives the error of a noisy recovery and, from its part that the prior
             # causes, a probe of the resolution matrix.
-            from_prior, done = _solve_columns(system, spectrum, weight, truth)
-            from_noise, also_done = _solve_columns(system, spectrum, weight, pushed)
+            from_prior, done = _solve_columns(rough, spectrum, weight, truth)
+            from_noise, also_done = _solve_columns(rough, spectrum, weight, pushed)
             troubles.append(not (done and also_done))
-            back = weighted.rmatmat(system.matmat(from_prior))
+            back = weighted.rmatmat(rough.matmat(from_prior))
             resolution[:] += np.sum((problem.prior @ truth) * back, axis=1) / probes
             yield np.hstack([prior * weight**2 * from_prior, noise * from_noise]) / np.sqrt(probes)
 
@@ -115,6 +117,15 @@ def appraise(
     trouble = "The probes did not converge, so the errors are too small." * any(troubles)
     before = _spread(problem.prior, _prior_columns(size, prior), to_maps, to_means)
     return Appraisal(posterior, before, resolution, spectrum, method, trouble)
+
+
+def _in_single_precision(operator: Operator) -> Operator:
+    def forward(columns: FloatArray) -> FloatArray:
+        return np.asarray(operator.matmat(columns.astype(np.float32)))
+
+    return LinearOperator(
+        operator.shape, operator.matvec, operator.rmatvec, forward, float, operator.rmatmat
+    )
 
 
 def responses(problem: Problem, solution: Solution, delays_s: FloatArray) -> FloatArray:

@@ -98,7 +98,7 @@ def invert(
     notes += remarks + check_residuals(traced.picks, fit["residual_before_s"])
 
     period_s = traced.picks.period_s if forward.finite_frequency else None
-    kernel = integrate(traced, blocks, period_s=period_s)
+    kernel = integrate(traced, blocks, period_s=period_s, compact=True)
     unsolved, alongside = None, np.empty((len(traced.picks), 0))
     if windows_of(traced.picks):
         unsolved = unsolved_delays(traced, parts, corrections, errors.unsolved)

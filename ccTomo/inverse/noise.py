@@ -34,10 +34,16 @@ class Noise:
 
         W r lists the residuals left by the best shared terms, in sigmas, and then those terms.
         """
-        scale = sparse.diags_array(np.sqrt(weights) / self.sigma_s, format="csr")
+        per_second = np.sqrt(weights) / self.sigma_s
         count, shared = self.terms.shape
+
+        def each(values: FloatArray) -> FloatArray:
+            factor = per_second.astype(np.result_type(values, np.float32), copy=False)
+            return np.asarray((factor * values.T).T)
+
         if not shared:
-            return LinearOperator((count, count), scale.dot, scale.dot, scale.dot, float, scale.dot)
+            return LinearOperator((count, count), each, each, each, float, each)
+        scale = sparse.diags_array(per_second, format="csr")
         terms = scale @ self.terms
         solve = splu(sparse.csc_array(terms.T @ terms + sparse.eye_array(shared))).solve
 

@@ -56,7 +56,9 @@ def spectrum_of(system: Operator, group: IntArray) -> Spectrum:
 
 def random_signs(random: np.random.Generator, shape: tuple[int, ...]) -> FloatArray:
     """Return +1 and -1 at random, which probe a matrix with less scatter than Gaussians do."""
-    return np.asarray(2.0 * random.integers(2, size=shape, dtype=np.int8) - 1)
+    signs = 2 * random.integers(2, size=shape, dtype=np.int8) - 1
+    # Many columns of probes need no more than single precision, and their products are faster so.
+    return np.asarray(signs, dtype=np.float32 if len(shape) > 1 else float)
 
 
 def unit_columns(size: int, columns: slice) -> FloatArray:

@@ -1,6 +1,5 @@
 """Writing files so that they appear whole or not at all."""
 
-import csv
 import hashlib
 import json
 import math
@@ -68,13 +67,12 @@ def append_csv(path: Path, columns: Mapping[str, AnyArray]) -> None:
     """Add rows to a CSV file, with the header if they are its first."""
     length = len(next(iter(columns.values())))
     with path.open("a", encoding="utf-8", errors="replace", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
         if not file.tell():
-            writer.writerow(map(guarded, columns))
+            file.write(",".join(map(_quoted, columns)) + "\n")
+        # The csv module would test every cell for quoting, and take six times as long.
         for rows in chunks(length, 50_000):
-            writer.writerows(
-                zip(*(_cells(column[rows]) for column in columns.values()), strict=True)
-            )
+            lines = map(",".join, zip(*(_cells(e[rows]) for e in columns.values()), strict=True))
+            file.write("\n".join(line or '""' for line in lines) + "\n")
 
 
 def to_json(content: Any) -> str:
@@ -99,5 +97,10 @@ def _cells(column: AnyArray) -> list[str]:
         texts[np.isnan(values)] = ""
         return list(texts[places].tolist())
     cells = column.tolist()
-    safe = {cell: guarded(str(cell)) for cell in set(cells)}
-    return [safe[cell] for cell in cells]
+    safe = {cell: _quoted(str(cell)) for cell in set(cells)}
+    return list(map(safe.__getitem__, cells))
+
+
+def _quoted(text: str) -> str:
+    text = guarded(text)
+    return '"' + text.replace('"', '""') + '"' if re.search('[,"\r\n]', text) else text

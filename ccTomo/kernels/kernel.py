@@ -1,7 +1,7 @@
 """The kernel G = A R: R has a row per distinct ray, and A combines rays into picks."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import chain
 
 import numpy as np
@@ -30,6 +30,7 @@ from ccTomo.kernels.window_kernels import window_rows
 from ccTomo.rays.bundle import Rays, trace
 
 _RAYS_PER_TASK = 256
+_MANY_ENTRIES = 1e7
 _SLOWNESS_SLACK = 0.5
 
 
@@ -123,7 +124,7 @@ class Kernel:
 
         def forward(model: FloatArray) -> FloatArray:
             parts = zip(self._ray_rows, columns, strict=True)
-            return multiply(weights, np.asarray(sum(multiply(r, model[own]) for r, own in parts)))
+            return multiply(weights, reduce(np.add, (multiply(r, model[own]) for r, own in parts)))
 
         def adjoint(data: FloatArray) -> FloatArray:
             by_ray = multiply(weights, data, transpose=True)
@@ -199,8 +200,12 @@ def integrate(
     blocks: tuple[Block, ...],
     unit: str = "s",
     period_s: FloatArray | None = None,
+    compact: bool = False,
 ) -> Kernel:
-    """Return the kernel of traced picks; at finite frequency if each is given a period."""
+    """Return the kernel of traced picks; at finite frequency if each is given a period.
+
+    If `compact`, a large R is kept in single precision, which is far finer than any solve of it.
+    """
     rays, periods = traced.rays, np.zeros(len(traced.rays))
     if period_s is not None:
         require(
@@ -224,7 +229,8 @@ def integrate(
         parts = spread(build, tasks, "Integrating rays")
         if windows := windows_of(traced.picks):
             parts = chain(parts, [window_rows(traced.earth, windows, block, unit)])
-        ray_rows.append(stack_rows(parts, block.basis.size, entries))
+        dtype = np.float32 if compact and entries > _MANY_ENTRIES else float
+        ray_rows.append(stack_rows(parts, block.basis.size, entries, dtype))
     return Kernel(traced, blocks, ray_rows, unit)
 
 
