@@ -19,7 +19,7 @@ from ccTomo.constituents.features import feature_curve, parse_feature
 from ccTomo.constituents.picks import Picks, no_picks, picks_between, with_extra
 from ccTomo.earth import sphere
 from ccTomo.earth.radial import Earth
-from ccTomo.earth.sites import Events, Stations
+from ccTomo.earth.sites import Events, Stations, centroids
 from ccTomo.rays.amplitudes import complex_amplitudes
 from ccTomo.rays.arrivals import Arrivals, arrivals_of
 from ccTomo.rays.phases import Phase
@@ -205,6 +205,7 @@ def list_constituents(
             (f.first, f.second) for f in families
         ]:
             families += (Family(parsed.first, parsed.second, math.nan, math.nan),)
+    events = centroids(events)
     sources, receivers = events.vectors, stations.vectors
     phases = list(dict.fromkeys(side for each in families for side in (each.first, each.second)))
 

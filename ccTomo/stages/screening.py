@@ -21,7 +21,8 @@ def known_faults(study: Study, window_s: tuple[float, float]) -> tuple[BadStatio
     if len(study.events) < 2:
         return ()
     largest = np.argsort(-np.nan_to_num(study.events.magnitude), kind="stable")[:_EVENTS]
-    sample = replace(study, events=take(study.events, np.sort(largest)))
+    folder = study.cache and study.cache / ".screening"
+    sample = replace(study, events=take(study.events, np.sort(largest)), cache=folder)
     summed: dict[str, ComplexArray] = {}
     try:
         for _, file in sample.results([Screening()], Reading(window_s)):

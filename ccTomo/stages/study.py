@@ -1,6 +1,6 @@
 """A study's records, and work done on them one event at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from ccTomo.base.arrays import take
 from ccTomo.base.errors import InputError
 from ccTomo.base.parallel import spread
 from ccTomo.base.record_log import RecordLog, event_log, join_logs
-from ccTomo.earth.sites import Events
+from ccTomo.earth.sites import Events, centroids
 from ccTomo.io.output import safe_name
 from ccTomo.io.results import cache, hdf
 from ccTomo.io.seismic.file_patterns import RecordFiles
@@ -62,6 +62,10 @@ class Study:
     whitening_hz: float
     min_coverage: float
     cache: Path | None = None
+
+    def __post_init__(self) -> None:
+        # Coda is long-period, so it leaves the centroid, and its times count from there.
+        object.__setattr__(self, "events", centroids(self.events))
 
     def results(self, works: Sequence[Work], reading: Reading) -> Iterator[tuple[int, Any]]:
         """Yield the row and the HDF5 results of each event that has usable records.
@@ -131,10 +135,10 @@ class Study:
             for row in range(len(self.events))
         ]
         if self.cache is None:
-            yield from spread(do_work, jobs, "Events", threads=False)
+            yield from _worked(jobs)
             return
         folder, work_keys = self.cache, [cache.key_of(work) for work in works]
-        keys, fresh = [], []
+        keys = []
         paths = {source.stations for source, _ in jobs if isinstance(source.stations, Path)}
         station_keys = {path: cache.key_of(station_files(path)) for path in paths}
         for row, (source, _) in enumerate(jobs):
@@ -144,18 +148,14 @@ class Study:
             ]
             known = next((key for key in choices if (folder / key).is_file()), None)
             keys.append(known or choices[0])
-            fresh.append(known is None)
-        lacking = [job for job, new in zip(jobs, fresh, strict=True) if new]
-        computed = iter(spread(do_work, lacking, "Events", threads=False))
-        for key, job, new in zip(keys, jobs, fresh, strict=True):
-            image = None if new else cache.load(folder, key)
-            reading.from_cache += image is not None
-            reading.damaged_entries += image is None and not new
-            if image is None:
-                image = next(computed) if new else do_work(job)
-                cache.store(folder, key, image)
-            yield image
-        next(computed, None)
+        for entry in cache.resumed(folder, keys, jobs, _worked):
+            reading.from_cache += entry.cached
+            reading.damaged_entries += entry.was_damaged
+            yield entry.content
+
+
+def _worked(jobs: Sequence[tuple[Source, Work]]) -> Iterable[bytes]:
+    return spread(do_work, jobs, "Events", threads=False)
 
 
 def _key_of(source: Source, station_keys: dict[Path, str]) -> str:

@@ -1,7 +1,7 @@
 """The correlogram method for a study of any size, with its costly parts shared out and cached."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -95,22 +95,16 @@ class Synthetics:
         assert total is not None
         return total
 
-    def _images(self, observation: Observation, planet: "_Planet") -> Iterator[bytes]:
+    def _images(self, observation: Observation, planet: "_Planet") -> Iterable[bytes]:
         jobs = [(each, observation.stacking) for each in observation.recordings]
-        if (folder := self.folder) is None:
-            yield from spread(planet.prepared(), jobs, "Synthetics")
-            return
+
+        def compute(some: Sequence[tuple[Recording, Stacking]]) -> Iterable[bytes]:
+            return spread(planet.prepared(), some, "Synthetics")
+
+        if self.folder is None:
+            return compute(jobs)
         keys = [cache.key_of(planet.key, job) for job in jobs]
-        fresh = [not (folder / key).is_file() for key in keys]
-        lacking = [job for job, new in zip(jobs, fresh, strict=True) if new]
-        computed = iter(spread(planet.prepared(), lacking, "Synthetics") if lacking else ())
-        for key, job, new in zip(keys, jobs, fresh, strict=True):
-            image = None if new else cache.load(folder, key)
-            if image is None:
-                image = next(computed) if new else planet.prepared()(job)
-                cache.store(folder, key, image)
-            yield image
-        next(computed, None)
+        return (entry.content for entry in cache.resumed(self.folder, keys, jobs, compute))
 
 
 class _Planet:

@@ -12,7 +12,7 @@ from ccTomo.constituents.families import Budget, Family
 from ccTomo.constituents.features import parse_feature
 from ccTomo.constituents.picks import Picks, Stack, join_picks, picks_between, with_stack
 from ccTomo.earth.radial import Earth
-from ccTomo.earth.sites import Events, Stations
+from ccTomo.earth.sites import Events, Stations, centroids
 from ccTomo.rays.bundle import RayRequests, requests_from
 from ccTomo.rays.phases import Phase
 from ccTomo.waveforms.arrays import array_centres
@@ -56,7 +56,7 @@ def planned_candidates(earth: Earth, events: Events, plan: Plan) -> Picks:
     centres = array_centres(plan.stations, plan.array)
     tables = []
     for row in range(len(events)):
-        event = take(events, slice(row, row + 1))
+        event = centroids(take(events, slice(row, row + 1)))
         beams = {phase: _beams_of(earth, event, phase, plan) for phase in phases}
         tables += [
             _matches(event, centres, family, feature, beams, plan)

@@ -10,7 +10,7 @@ from ccTomo.base.arrays import FloatArray, chunks
 from ccTomo.constituents.decomposer import coda_arrivals
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
-from ccTomo.earth.sites import Events, Stations
+from ccTomo.earth.sites import Events, Stations, centroids
 from ccTomo.rays.bundle import requests_from, trace
 from ccTomo.rays.corrections import Corrections, correction_columns
 from ccTomo.rays.delays import field_delays
@@ -36,6 +36,8 @@ def ray_seismograms(
     Each has its ray amplitude and phase shift, its attenuation, and the delays of the target and
     of the corrections at each frequency.
     """
+    delay_s = float(np.nan_to_num(event.centroid_time_s[0] - event.time_s[0]))
+    event = centroids(event)
     period = central_period(base.period_s)
     frequency = fft.rfftfreq(_WAVELET, base.step_s)
     source = base.band_pass(frequency) * (frequency < base.kept_hz[1])
@@ -71,6 +73,7 @@ def ray_seismograms(
         time = arrivals.time_s[rows] + weights @ field_delays(
             earth, rays, [*target, *corrections.mantle], step_km=50
         )
+        time += delay_s
         repeated = sparse.csr_array(sparse.vstack([weights] * _PERIODS))
         columns, _ = correction_columns(
             earth, rays, repeated, np.repeat(nodes, len(rows)), replace(corrections, mantle=())

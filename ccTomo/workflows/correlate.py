@@ -55,7 +55,7 @@ def stack_events(run: Run, stage: Path) -> Observation:
         for names in memberships:
             stacks[names[row]] = combine(stacks.get(names[row]), own)
         if row == 0:
-            dissections.extend(_dissections(run, take(events, slice(1)), results, curves))
+            dissections.extend(_dissections(run, take(study.events, slice(1)), results, curves))
 
     with reading_records(run, settings.window_s, log, section) as reading:
         observation = observe(study, settings, reading, Dissecting(earth, features), each_event)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ccTomo.base.errors import InputError, located
 from ccTomo.constituents.picks import Picks, join_picks, no_picks, with_extra
+from ccTomo.earth.sites import centroids
 from ccTomo.earth.uncertainty import radial_uncertainty
 from ccTomo.io.models.modes_cache import cached_modes
 from ccTomo.plots.report import Section
@@ -92,7 +93,7 @@ def _windows(run: Run, section: Section) -> Picks:
     earth, settings = run.earth, run.config.tables.correlogram
     corrections = run.config.tables.corrections
     base = TimeBase(settings.window_s, settings.period_s)
-    recordings = largest_recordings(run.chosen_events, run.stations, base)
+    recordings = largest_recordings(centroids(run.chosen_events), run.stations, base)
     blank = blank_stack(run.stations, base, settings.bin_deg, settings.max_lag_s)
     conditioning = settings.normalisation_s, settings.whitening_hz
     planned = Observation(blank, recordings, *conditioning, settings.max_offset_deg)

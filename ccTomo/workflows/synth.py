@@ -9,7 +9,7 @@ from ccTomo.base.arrays import FloatArray, take
 from ccTomo.base.errors import InputError, located
 from ccTomo.base.limits import check_memory
 from ccTomo.base.progress import track
-from ccTomo.earth.sites import Events
+from ccTomo.earth.sites import Events, centroids
 from ccTomo.io.output import safe_name
 from ccTomo.io.seismic.seismograms import check_sac_codes, write_sac
 from ccTomo.modes.structure import check_axial
@@ -88,8 +88,10 @@ def _by_modes(run: Run, base: TimeBase, section: Section) -> Iterator[FloatArray
                 f'{run.config.file}: method = "fullwave" is for radial models. Use pattern = '
                 '"uniform", or method = "modes".'
             )
-        place = {key: getattr(events, key) for key in ("lat", "lon", "depth_km")}
-        events, degrees = Events(**place, moment_tensor=tensor), settings.degrees
+        centroid = centroids(events)
+        place = {key: getattr(centroid, key) for key in ("lat", "lon", "depth_km")}
+        times = {"time_s": events.time_s, "centroid_time_s": events.centroid_time_s}
+        events, degrees = Events(**place, **times, moment_tensor=tensor), settings.degrees
         corrections = replace(corrections, ellipticity=False, gravity=False)
         section.notes.append(
             "The full-wave Earth is a sphere without gravity: set ellipticity and gravity to false "

@@ -2,14 +2,17 @@
 
 import dataclasses
 import hashlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
+from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ccTomo.io.output import staged
 
+Job = TypeVar("Job")
 _DIGEST_BYTES = 32
 
 
@@ -37,6 +40,34 @@ def store(folder: Path, key: str, content: bytes) -> None:
     """Store an entry, whole or not at all."""
     with staged(folder) as stage:
         (stage / key).write_bytes(_seal(key, content) + content)
+
+
+class Entry(NamedTuple):
+    """A job's result, and whether it came from the cache or took the place of a damaged one."""
+
+    content: bytes
+    cached: bool = False
+    was_damaged: bool = False
+
+
+def resumed(
+    folder: Path,
+    keys: Sequence[str],
+    jobs: Sequence[Job],
+    compute: Callable[[Sequence[Job]], Iterable[bytes]],
+) -> Iterator[Entry]:
+    """Yield each job's result. Those that the cache lacks are computed, and stored as they come."""
+    fresh = [not (folder / key).is_file() for key in keys]
+    lacking = list(compress(jobs, fresh))
+    computed = iter(compute(lacking) if lacking else ())
+    for key, job, new in zip(keys, jobs, fresh, strict=True):
+        if not new and (content := load(folder, key)) is not None:
+            yield Entry(content, cached=True)
+            continue
+        (content,) = [next(computed)] if new else compute([job])
+        store(folder, key, content)
+        yield Entry(content, was_damaged=not new)
+    next(computed, None)
 
 
 def _seal(key: str, content: bytes) -> bytes:
