@@ -19,7 +19,7 @@ from ccTomo.io.seismic.stations_file import Epochs, read_epochs
 from ccTomo.plots.report import Section
 from ccTomo.stages.study import NoRecordsError, Reading, Study
 from ccTomo.waveforms.resampling import TimeBase
-from ccTomo.workflows.logs import report_tally, where_to_get_records
+from ccTomo.workflows.logs import report_bad_stations, report_tally, where_to_get_records
 from ccTomo.workflows.run import Run
 
 
@@ -143,5 +143,6 @@ def reading_records(
     span = f"{window_s[0]:g}–{window_s[1]:g} s"
     section.headlines.append(f"{reading.records_used:,} records used at {span}.")
     report_tally(run, log, log_file, section, True)
+    report_bad_stations(log, reading.events, section)
     if empty := reading.empty_events:
         section.notes.append(f"{len(empty)} events have no usable record: {first_few(empty)}.")

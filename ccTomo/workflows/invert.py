@@ -16,7 +16,6 @@ from ccTomo.inverse.iteration import Forward
 from ccTomo.inverse.radial_mean import mean_model
 from ccTomo.inverse.result import Result
 from ccTomo.inverse.unknowns import parts_of
-from ccTomo.io.models.models_file import read_model
 from ccTomo.io.models.radial_model_file import write_radial_model
 from ccTomo.io.output import write_csv
 from ccTomo.io.results.exports import write_netcdf, write_vtk
@@ -144,7 +143,7 @@ def _start_of(run: Run) -> list[Field]:
             f"{run.config.file}: start in [earth] and mantle in [corrections] are one model. "
             "Keep one."
         )
-    fields = read_model(run.input(tables.earth.start), run.earth)
+    fields = run.model(tables.earth.start)
     if not all(isinstance(field.velocity_percent, GriddedModel) for field in fields):
-        raise InputError(f"{run.config.file}: start in [earth] must be a netCDF model. Give one.")
+        raise InputError(f"{run.config.file}: start in [earth] must be a grid, not boxes.")
     return fields

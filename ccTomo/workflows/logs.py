@@ -1,9 +1,10 @@
 """Telling the user which records were dropped or altered."""
 
 import re
+from collections import Counter, defaultdict
 from pathlib import Path
 
-from ccTomo.base.errors import InputError
+from ccTomo.base.errors import InputError, first_few
 from ccTomo.base.record_log import ASSUMED, RecordLog
 from ccTomo.io.output import write_csv
 from ccTomo.plots.report import Section
@@ -44,6 +45,25 @@ def report_tally(
     rows += [(count, ASSUMED, what) for what, count in log.assumed.most_common()]
     if rows:
         section.table(["Records", "Action", "Reason"], rows)
+
+
+def report_bad_stations(log: RecordLog, events: int, section: Section) -> None:
+    """Name the channels that were left out as reversed, mistimed or dead."""
+    reasons: dict[str, list[str]] = defaultdict(list)
+    for record, reason in zip(log.dropped.record, log.dropped.reason, strict=True):
+        if reason.startswith(("reversed:", "mistimed:", "dead:")):
+            reasons[record].append(reason)
+    if not reasons:
+        return
+    section.notes.append(
+        f"{len(reasons)} channels are reversed, mistimed or dead, and were left out: "
+        f"{first_few(sorted(reasons))}. The report lists them."
+    )
+    rows = [
+        (record, f"{len(own)} of {events}", Counter(own).most_common(1)[0][0])
+        for record, own in sorted(reasons.items())
+    ]
+    section.table(["Channel left out", "Events", "Usual reason"], rows)
 
 
 def report_log(

@@ -23,7 +23,6 @@ from ccTomo.inverse.recovery import (
 )
 from ccTomo.inverse.result import Map, Result
 from ccTomo.inverse.unknowns import Unknowns, layer_radii
-from ccTomo.io.models.models_file import read_model
 from ccTomo.kernels.voxels import Voxels
 from ccTomo.plots.inversion_report import describe_result
 from ccTomo.plots.models import recovery_picture
@@ -201,9 +200,7 @@ def target_fields(run: Run, targets: Sequence[TargetTable]) -> list[Field]:
     found, earth = [], run.earth
     for each in targets:
         if each.file is not None:
-            found += read_model(
-                run.input(each.file), earth, each.wave if "wave" in each.model_fields_set else None
-            )
+            found += run.model(each.file, each.wave if "wave" in each.model_fields_set else None)
             continue
         with located(run.config.file):
             common = (layer_radii(earth, each.layer, each.depth_km), each.percent, each.wave)

@@ -4,9 +4,10 @@ import datetime
 import json
 import math
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,8 @@ from ccTomo.base.errors import InputError, located
 from ccTomo.base.version import __version__
 from ccTomo.config.tables import Config
 from ccTomo.earth.crust import Crust, radial_crust, with_station_layers
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.fields import Field
+from ccTomo.earth.radial import Earth, shipped_models
 from ccTomo.earth.selection import interferers, reasons_to_skip
 from ccTomo.earth.sites import Events, Stations
 from ccTomo.io.models.crust_file import crust1_files, read_crust1, read_station_layers
@@ -39,6 +41,7 @@ class Run:
     summary: dict[str, Any] = field(default_factory=dict)
     sections: list[Section] = field(default_factory=list)
     report: Path | None = None
+    model_notes: list[str] = field(default_factory=list)
 
     def input(self, name: str) -> Path:
         """Return the path of an input file, and note its checksum."""
@@ -75,8 +78,27 @@ class Run:
     def earth(self) -> Earth:
         """The radial model."""
         name = self.config.tables.earth.model
-        with located(f"{self.config.file}: model in [earth]"):
-            return Earth.load(self.input(name) if Path(name).suffix else name)
+        is_file = name.lower() not in shipped_models() and (
+            bool(Path(name).suffix) or self.config.path(name).is_file()
+        )
+        with located(f"{self.config.file}: model in [earth]"), self._noting():
+            return Earth.load(self.input(name) if is_file else name)
+
+    def model(self, name: str, wave: str | None = None) -> list[Field]:
+        """Read a 3-D model."""
+        earth = self.earth
+        with self._noting():
+            return read_model(self.input(name), earth, wave)
+
+    @contextmanager
+    def _noting(self) -> Iterator[None]:
+        """Keep a model's warnings for the report, and pass them on."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            yield
+        for warning in caught:
+            self.model_notes.append(str(warning.message))
+            warnings.warn(warning.message, stacklevel=3)
 
     @cached_property
     def events(self) -> Events:
@@ -127,7 +149,7 @@ class Run:
             crust = with_station_layers(
                 under, *read_station_layers(self.input(table.station_layers))
             )
-        mantle = read_model(self.input(table.mantle), self.earth) if table.mantle else []
+        mantle = self.model(table.mantle) if table.mantle else []
         spin = self.config.tables.earth.rotation_period_h
         return Corrections(
             table.ellipticity, table.dispersion, crust, table.elevation, mantle, spin, table.gravity
@@ -163,7 +185,8 @@ class Run:
             (stage / "summary.json").write_text(to_json(earlier | self.summary), "utf-8")
             now = datetime.datetime.now(datetime.UTC)
             stamp = f"ccTomo {__version__}, {now:%Y-%m-%d %H:%M} UTC, from {self.config.file.name}"
-            sections = [section.html(stamp, self.config.text) for section in self.sections]
+            noted = (replace(each, notes=self.model_notes + each.notes) for each in self.sections)
+            sections = [section.html(stamp, self.config.text) for section in noted]
             (stage / "report.html").write_text(page(sections, earlier_report), "utf-8", "replace")
             figures = {
                 f"figures/{section.command}-{picture.name}.png": picture.png

@@ -11,7 +11,7 @@ from scipy.io import netcdf_file
 import ccTomo
 from ccTomo.kernels.kernel import trace_picks
 from ccTomo.rays.delays import field_delays
-from tests.helpers import write_config
+from tests.helpers import ray, write_config
 from tests.io.grids import GLOBE, change, read, speeds, write_grid
 
 PERCENT, KM_S = {"units": "%"}, {"units": "km/s"}
@@ -217,8 +217,10 @@ def test_an_implausible_node_is_named_by_the_command(cctomo, tmp_path):
     values = np.ones((3, 3, 4))
     values[1, 1, 2] = 35
     write_grid(tmp_path / "odd.nc", {"dvp": (values, PERCENT)}, MANTLE)
-    text = "[corrections]\nmantle = 'odd.nc'\n[picks]\nfile = 'absent.csv'\n[[unknowns]]\n"
-    shown = cctomo("invert", write_config(tmp_path, text), status=2)
+    text = "[corrections]\nmantle = 'odd.nc'\n[picks]\nfile = 'picks.csv'\n[[unknowns]]\n"
+    ccTomo.write_picks(tmp_path / "picks.csv", ray("PKIKP", 180).with_times(1212.0, 0.5))
+    shown = cctomo("invert", write_config(tmp_path, text))
+    assert "odd.nc: the change is implausible" in (tmp_path / "out/report.html").read_text("utf-8")
     assert "odd.nc: the change is implausible" in shown
     assert "+35.0% at 1200 km depth, latitude 0, longitude 180" in shown
 

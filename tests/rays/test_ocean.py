@@ -10,7 +10,6 @@ from benchmarks.yspec_oracle import yspec_deck
 from ccTomo.earth.crust import Crust
 from ccTomo.earth.perturbed import scaled_shells
 from ccTomo.earth.radial import sea_floor_km, shipped_models
-from ccTomo.io.models.netcdf_models import _as_percent
 from ccTomo.io.models.radial_model_file import write_radial_model
 from ccTomo.kernels.kernel import trace_picks
 from ccTomo.rays.amplitudes import complex_amplitudes
@@ -18,6 +17,7 @@ from ccTomo.rays.layered import layered_response
 from ccTomo.rays.paths import R0, R1, TIME, make_tracer, pieces_of
 from ccTomo.rays.phases import parse_phase
 from tests.helpers import ray
+from tests.io.grids import GLOBE, change, write_grid
 from tests.rays.test_corrections import corrections
 
 WATER = "0 1.5 0 1\n3 1.5 0 1\n"
@@ -177,6 +177,7 @@ def test_kernels_put_all_of_a_rays_time_under_the_sea_floor(ocean, period):
 
 
 def test_a_3d_models_speeds_are_not_compared_with_the_waters(tmp_path):
-    earth, speeds = load(tmp_path, WATER + SOLID), np.full((3, 1, 1), 8.08)
-    percent = _as_percent(speeds, "vp", {"units": "km/s"}, earth, np.array([0, 3, 50.0]), "P")
-    assert percent.ravel() == pytest.approx([np.nan, 1, 1], nan_ok=True)
+    axes = {"depth": [0, 3, 50], **GLOBE}
+    path = write_grid(tmp_path / "model.nc", {"vp": (8.08, {"units": "km/s"})}, axes)
+    fields = ccTomo.read_model(path, load(tmp_path, WATER + SOLID))
+    assert change(fields, 0, 0, [0, 3, 50]) == pytest.approx([0, 1, 1], abs=1e-4)

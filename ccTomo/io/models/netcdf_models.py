@@ -4,13 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from ccTomo.base.arrays import FloatArray
 from ccTomo.earth.coverage import eastward_meridians, radial_span
 from ccTomo.earth.fields import Field
 from ccTomo.earth.gridded import GriddedModel
 from ccTomo.earth.radial import Earth
 from ccTomo.io.models.grid_axes import Volume, volume_of
-from ccTomo.io.models.grid_variables import Attributes, GridFile, Variable, words
+from ccTomo.io.models.grid_variables import GridFile, words
 from ccTomo.io.models.speed_changes import in_percent
 from ccTomo.io.models.speed_variables import Speed, chosen_speeds
 
@@ -49,17 +48,3 @@ def _with_distinct_depths(volume: Volume) -> Volume:
     depth = volume.depth_km + _HALF_JUMP_KM * follows - _HALF_JUMP_KM * precedes
     has_room = ~(follows & precedes)
     return dataclasses.replace(volume, depth_km=depth[has_room], values=volume.values[has_room])
-
-
-def _as_percent(
-    values: FloatArray,
-    name: str,
-    attributes: Attributes,
-    earth: Earth,
-    depth: FloatArray,
-    wave: str,
-) -> FloatArray:
-    """Return one column of values as changes in percent."""
-    speed = Speed(Variable(name, (), values.shape, attributes, values.copy), wave, "")
-    volume = Volume(depth, np.zeros(1), np.zeros(1), values)
-    return in_percent(volume, speed, GridFile(name, [], {}), earth)[0].values
