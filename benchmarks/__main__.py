@@ -21,15 +21,14 @@ NAMES = (
     "radial_models",
     "lateral",
     "error_bars",
+    "full_study",
 )
+NEED_RECORDS = ("correlate", "real_event", "radial_models", "lateral", "error_bars", "full_study")
 
 print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 for name in NAMES:
     print(f"\n{name}", flush=True)
-    if (
-        name in ("correlate", "real_event", "radial_models", "lateral", "error_bars")
-        and not BOUGAINVILLE.is_dir()
-    ):
+    if name in NEED_RECORDS and not BOUGAINVILLE.is_dir():
         print(f"left out: it needs the records in {BOUGAINVILLE}")
     elif name == "bending" and not importlib.util.find_spec("pykonal"):
         print('left out: it needs pip install ".[eikonal]"')

@@ -17,11 +17,11 @@ Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 _SOURCES = {
     "Earth": "Earth.load",
-    "Picks": "read_picks",
-    "Events": "read_events",
-    "Stations": "read_stations",
+    "Picks": "measure or read_picks",
+    "Events": "read_events, or an ObsPy Catalog",
+    "Stations": "read_stations, or an ObsPy Inventory",
     "Crust": "read_crust1",
-    "Field": "read_model",
+    "Field": "Field(...) or read_model",
 }
 _OBSPY_CLASSES = {"Events": "Catalog", "Stations": "Inventory"}
 
@@ -54,10 +54,15 @@ def is_obspy(value: object, kind: str) -> bool:
 
 
 def _from_obspy(value: object, hint: Any) -> object:
-    name = getattr(hint, "__name__", "")
-    if is_obspy(value, _OBSPY_CLASSES.get(name, "")):
-        return getattr(importlib.import_module("ccTomo"), _SOURCES[name])(value)
+    for choice in _choices(hint):
+        name = getattr(choice, "__name__", "")
+        if is_obspy(value, _OBSPY_CLASSES.get(name, "")):
+            return getattr(importlib.import_module("ccTomo"), f"read_{name.lower()}")(value)
     return value
+
+
+def _choices(hint: Any) -> tuple[Any, ...]:
+    return typing.get_args(hint) if isinstance(hint, UnionType) else (hint,)
 
 
 def as_span(value: Any, name: str) -> tuple[float, float]:
@@ -80,10 +85,11 @@ def check_fields(settings: object) -> None:
 
 def _check(name: str, value: object, hint: Any) -> None:
     refuse_times(value, name)
-    choices = typing.get_args(hint) if isinstance(hint, UnionType) else (hint,)
+    choices = _choices(hint)
     wanted = [_describe(choice) for choice in choices]
     if all(wanted) and not any(_fits(value, each) for each in choices):
-        raise InputError(f"{name} is {value!r:.60}. Give {' or '.join(wanted)}.")
+        shown = f"{value!r:.60}" + "..." * (len(repr(value)) > 60)
+        raise InputError(f"{name} is {shown}. Give {' or '.join(wanted)}.")
 
 
 def _item_of(hint: Any) -> Any:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ccTomo.base.arrays import TEXT, FloatArray, TextArray, concatenate, take
+from ccTomo.base.errors import first_few
 
 # The action of an entry that notes no fault, but what was taken for granted where files are silent.
 ASSUMED = "assumed"
@@ -40,9 +41,11 @@ class RecordLog:
         return len(self.record)
 
     def __repr__(self) -> str:
-        causes = "".join(
-            f"\n  {count} {a}: {why}" for (a, why), count in self.tally().most_common()
-        )
+        causes = ""
+        for (action, kind), count in self.tally().most_common():
+            rows = (self.action == action) & np.strings.startswith(self.reason, kind)
+            names = first_few(list(dict.fromkeys(self.record[rows].tolist())))
+            causes += f"\n  {count} {action}: {kind} ({names})"
         assumed = "".join(f"\n  {n} {ASSUMED}: {what}" for what, n in self.assumed.most_common())
         return f"RecordLog({len(self)} rows){causes}{assumed}"
 
@@ -83,5 +86,7 @@ def dropped_remark(log: RecordLog | None) -> str:
     """Return the end of a summary of what was made from some records."""
     if not log:
         return ""
-    dropped = len(log.dropped)
-    return f"; {dropped:,} records dropped and {len(log) - dropped:,} remarked on: see record_log"
+    # A record that two methods read has a row for each.
+    actions = Counter(each[0] for each in set(zip(log.action, log.event, log.record, strict=True)))
+    dropped, others = actions["dropped"], actions.total() - actions["dropped"]
+    return f"; {dropped:,} records dropped and {others:,} remarked on: see record_log"

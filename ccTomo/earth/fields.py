@@ -45,12 +45,21 @@ class Field:
     cos_power: int = 0
 
     def __post_init__(self) -> None:
+        if not callable(self.velocity_percent):
+            raise InputError(
+                f"velocity_percent is {self.velocity_percent!r:.60}. Give a function, such as "
+                "lambda lat, lon, radius_km: 1 + 0 * lat."
+            )
         if (
             self.wave not in ("P", "S")
+            or np.ndim(self.radii_km) != 1
             or len(self.radii_km) < 2
             or min(np.diff(self.radii_km)) <= 0
         ):
-            raise InputError("a field needs wave 'P' or 'S', and two or more rising radii_km.")
+            raise InputError(
+                "a field needs wave 'P' or 'S', and two or more rising radii_km, such as "
+                "Earth.radii_km gives."
+            )
 
 
 def direction_weight(cos_power: int, cos_zeta: FloatArray | None) -> FloatArray | float:

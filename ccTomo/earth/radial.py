@@ -1,5 +1,6 @@
 """Spherically symmetric models."""
 
+import copy
 import dataclasses
 import hashlib
 import importlib.util
@@ -28,7 +29,7 @@ class Earth:
     """A radial model of a planet: speeds at 1 s, linear in depth between its rows.
 
     Make one with `Earth.load`. Fluid rows at the top are an ocean: depths count from its surface,
-    and rays start, bounce and end on its floor.
+    and rays start, bounce and end on its floor. Its arrays become read-only at its first use.
 
     Attributes
     ----------
@@ -88,7 +89,8 @@ class Earth:
         """
         path = Path(model)
         if str(model).lower() in shipped_models():
-            return _shipped(str(model).lower())
+            # An edit of one must not reach those that are loaded later.
+            return copy.deepcopy(_shipped(str(model).lower()))
         if path.suffix or path.is_file():
             return _read(path)
         raise InputError(
@@ -133,8 +135,15 @@ class Earth:
     def _digest(self) -> str:
         """A checksum of the model's numbers."""
         columns = (self.depth_km, self.vp_km_s, self.vs_km_s, self.density_g_cm3, self.qp, self.qs)
+        # Rays and modes are cached under this checksum, so a later edit would be ignored.
+        for column in columns:
+            column.flags.writeable = False
         bounds = [self.moho_depth_km, self.cmb_radius_km, self.icb_radius_km]
         return hashlib.sha256(np.concatenate([*columns, bounds]).tobytes()).hexdigest()
+
+    def __getstate__(self) -> dict[str, object]:
+        # A copy may be edited, so it needs a checksum of its own.
+        return {name: value for name, value in vars(self).items() if name != "_digest"}
 
     def __hash__(self) -> int:
         return hash(self._digest)

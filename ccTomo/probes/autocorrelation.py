@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import FloatArray, as_floats, highest_peak, require
 from ccTomo.base.errors import InputError
 from ccTomo.earth.crust import DENSITY, THICKNESS, VP, VS
@@ -133,6 +134,7 @@ def usual_density(vp_km_s: float) -> float:
     return 0.92 if 3.6 <= vp_km_s <= 4.1 else 0.32 * vp_km_s + 0.77
 
 
+@typed
 def plane_wave_response(
     layers: ArrayLike, half_space: ArrayLike, slowness_s_km: float, step_s: float, count: int
 ) -> FloatArray:

@@ -17,7 +17,7 @@ from ccTomo.config.reader import checked_options
 from ccTomo.config.tables import AutocorrTable
 from ccTomo.earth.radial import Earth
 from ccTomo.io.seismic.locator import Locator
-from ccTomo.io.seismic.p_coda import Window, event_windows, ready_windows
+from ccTomo.io.seismic.p_coda import P_ARRIVALS_S, Window, event_windows, ready_windows
 from ccTomo.io.seismic.records import Entry
 from ccTomo.probes.autocorrelation import (
     Coda,
@@ -30,9 +30,6 @@ from ccTomo.probes.autocorrelation import (
 )
 from ccTomo.stages.arguments import as_epochs, as_records
 from ccTomo.stages.gathers import Gather, gather_of, log_of, nothing_usable, optional_events
-
-# PKIKP, the last of the steep P waves, reaches the antipode before this.
-P_ARRIVALS_S = (0.0, 1300.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

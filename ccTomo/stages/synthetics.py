@@ -98,7 +98,7 @@ def synthetics(
     events: Events,
     stations: Stations,
     *,
-    target: Sequence[Field] = (),
+    target: Field | Sequence[Field] = (),
     period_s: tuple[float, float] = (15.0, 50.0),
     length_s: float = 36_000.0,
     degrees: int | None = None,
@@ -163,6 +163,7 @@ def synthetics(
         raise InputError("events lack time_s, so their records could not be told apart. Give it.")
     size = 4.0 * (len(events) + 10) * len(stations) * base.count
     check_memory(size, "the seismograms", "Lower length_s, or make a few events at a time.")
+    target = [target] if isinstance(target, Field) else target
     for number, field in enumerate(target, start=1):
         with located(f"field {number} of target"):
             check_axial(field)

@@ -101,3 +101,15 @@ def test_a_bulk_q_in_the_qp_column_gives_prems_qp(prem, tmp_path):
     with pytest.warns(UserWarning, match="bulk Q"):
         own = ccTomo.Earth.load(tmp_path / "own.nd")
     assert np.median(np.abs(own.qp / prem.qp - 1)) < 0.01
+
+
+def test_an_edit_of_a_model_reaches_no_other_and_is_refused_once_it_would_be_ignored():
+    edited = ccTomo.Earth.load("prem")
+    edited.vp_km_s[edited.depth_km > 5150] *= 1.05
+    times = [
+        ccTomo.find_arrivals(earth, "PKIKP", 180).time_s[0]
+        for earth in (edited, ccTomo.Earth.load("prem"))
+    ]
+    assert times[0] < times[1] - 5
+    with pytest.raises(ValueError, match="read-only"):
+        edited.vp_km_s[-1] = 12

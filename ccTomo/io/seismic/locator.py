@@ -17,6 +17,8 @@ from ccTomo.io.seismic.stations_file import Epochs
 # Headers round their coordinates, and sensors of one station stand a little apart.
 _SAME_PLACE_DEG = 0.1
 
+_UNLISTED = "not among the stations given, so placed by its SAC header"
+
 
 @dataclass(frozen=True)
 class Site:
@@ -70,6 +72,7 @@ class Locator:
         listed = next((each for each in own + current if not math.isnan(each.lat)), None)
         in_header = _place_in_header(trace)
         place = listed or in_header
+        unlisted = bool(self._epochs) and not self._listed(trace)
         return Site(
             place.lat,
             place.lon,
@@ -79,7 +82,7 @@ class Locator:
             _is_square([each.dip_deg for each in sensor.values()]),
             next((each.response for each in own if each.response), None),
             self._has_responses,
-            _place_conflicts(place, in_header),
+            _place_conflicts(place, in_header) + (_UNLISTED,) * unlisted,
         )
 
     def _listed(self, trace: Trace) -> list[Epoch]:
