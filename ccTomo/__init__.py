@@ -18,13 +18,11 @@ if TYPE_CHECKING:
     from ccTomo.earth.fields import Field
     from ccTomo.earth.radial import Earth
     from ccTomo.earth.sites import Events, Stations
-    from ccTomo.inverse.error_options import Errors
     from ccTomo.inverse.inversion import invert
-    from ccTomo.inverse.iteration import Forward
     from ccTomo.inverse.recovery import synthetic_picks
     from ccTomo.inverse.residuals import residuals
     from ccTomo.inverse.result import Result
-    from ccTomo.inverse.solver import Solver
+    from ccTomo.inverse.settings import Errors, Forward, Solver
     from ccTomo.inverse.unknowns import Unknowns
     from ccTomo.io.models.crust_file import read_crust1
     from ccTomo.io.models.models_file import read_model
@@ -63,12 +61,10 @@ _HOMES = {
     "earth.fields": "Field",
     "earth.radial": "Earth",
     "earth.sites": "Events Stations",
-    "inverse.error_options": "Errors",
     "inverse.inversion": "invert",
-    "inverse.iteration": "Forward",
     "inverse.recovery": "synthetic_picks",
     "inverse.result": "Result",
-    "inverse.solver": "Solver",
+    "inverse.settings": "Errors Forward Solver",
     "inverse.unknowns": "Unknowns",
     "io.models.crust_file": "read_crust1",
     "io.seismic.events_file": "read_events",

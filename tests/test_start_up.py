@@ -42,7 +42,7 @@ def test_init_imports_no_heavy_library(tmp_path):
 
 @pytest.mark.parametrize("config", ["[solver]\nhuber = -1", "[[unknowns]]\nbasis = 'voxel'"])
 def test_a_faulty_config_imports_no_heavy_library(tmp_path, config):
-    assert heavy_imports("invert", write_config(tmp_path, config)) <= {"scipy"}
+    assert heavy_imports("invert", write_config(tmp_path, config)) == set()
 
 
 def test_the_shipped_picks_are_those_that_the_code_computes(cctomo, tmp_path):

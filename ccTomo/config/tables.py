@@ -13,9 +13,7 @@ from ccTomo.constituents.families import Budget
 from ccTomo.constituents.features import parse_feature
 from ccTomo.earth import sites
 from ccTomo.earth.selection import Selection
-from ccTomo.inverse.error_options import Errors
-from ccTomo.inverse.iteration import Forward
-from ccTomo.inverse.solver import Solver
+from ccTomo.inverse.settings import Errors, Forward, Solver
 from ccTomo.inverse.unknowns import Layer, Unknowns, Wave
 from ccTomo.rays.phases import parse_phase
 

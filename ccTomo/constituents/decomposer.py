@@ -231,7 +231,8 @@ def list_constituents(
     check_memory(
         float(running[cut]) * _BYTES_PER_ROW,
         f"listing {running[cut]:,} constituents",
-        "Set max_rows, or use fewer stations or a smaller max_mismatch_s_deg.",
+        "Lower max_rows (max_picks in a recovery test) or max_mismatch_s_deg, or use fewer "
+        "stations.",
     )
     parts = [
         {"event": np.full(len(rows), event), "family": np.full(len(rows), at)}

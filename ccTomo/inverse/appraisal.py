@@ -9,7 +9,8 @@ from scipy.sparse.linalg import LinearOperator
 from ccTomo.base.arrays import FloatArray, IntArray, Operator, SparseMatrix, chunks
 from ccTomo.base.errors import InputError
 from ccTomo.base.progress import track
-from ccTomo.inverse.solver import Problem, Solution, Solver, damped_solve
+from ccTomo.inverse.settings import Solver
+from ccTomo.inverse.solver import Problem, Solution, damped_solve
 from ccTomo.inverse.spectrum import (
     COLUMNS_AT_ONCE,
     EXACT_SIZE,

@@ -13,7 +13,8 @@ from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.noise import Noise, event_codes, noise_of
 from ccTomo.inverse.result import Result
-from ccTomo.inverse.solver import Problem, Solution, Solver, solve
+from ccTomo.inverse.settings import Solver
+from ccTomo.inverse.solver import Problem, Solution, solve
 from ccTomo.kernels.bending import Bender
 from ccTomo.kernels.blocks import Block, is_lateral
 from ccTomo.kernels.harmonics import Harmonics

@@ -1,12 +1,10 @@
-"""The choices of how errors are modelled and computed, and what each of them does."""
+"""What each choice of how errors are modelled and computed does."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from ccTomo.base.arguments import check_fields
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
 from ccTomo.constituents.picks import Picks, is_measured_constituent, is_window
@@ -14,7 +12,8 @@ from ccTomo.inverse.appraisal import jackknife, point_spread
 from ccTomo.inverse.noise import Noise, event_codes, noise_of
 from ccTomo.inverse.projections import Projections
 from ccTomo.inverse.result import Map
-from ccTomo.inverse.solver import Problem, Solution, Solver
+from ccTomo.inverse.settings import Errors, Solver
+from ccTomo.inverse.solver import Problem, Solution
 from ccTomo.inverse.unknowns import Part
 from ccTomo.kernels.blocks import column_slices
 from ccTomo.kernels.kernel import (
@@ -29,55 +28,6 @@ _EXACT_WORK = 4e10
 # With a sampled spectrum, probes are chosen while their count times kernel entries is below this.
 _PROBED_WORK = 2e9
 _MOST_JACKKNIFE_GROUPS = 50
-
-
-@dataclass(frozen=True)
-class Errors:
-    """How `invert` models the errors of the picks, and computes those of the model.
-
-    Parameters
-    ----------
-    method : {"auto", "exact", "probed", "none"}
-        "exact" serves up to 5000 patterns or picks, "probed" solves for random truths, and "none"
-        leaves the errors NaN. "auto" takes the first of these that should need under a minute.
-    probes : int
-        The number of random truths, from 8 to 100000.
-    event_terms, station_terms : bool or float, optional
-        An error that the picks of one event, or of one station or array, share: its size in s,
-        or True for 0.3 of the median `sigma_s`. Unset, they are on for ccTomo's own picks and
-        off for tables.
-    jackknife : bool
-        Also solve with each event left out.
-    point_spread : sequence of (lat, lon, radius_km)
-        Places at which to recover a spike, in degrees and km.
-    unsolved : bool
-        Include the error from the radial speeds and the crust that are not solved for.
-
-    Examples
-    --------
-    >>> Errors(event_terms=0.5, point_spread=[(20, 60, 900)]).method
-    'auto'
-    """
-
-    method: Literal["auto", "exact", "probed", "none"] = "auto"
-    probes: int = 256
-    event_terms: bool | float | None = None
-    station_terms: bool | float | None = None
-    jackknife: bool = False
-    point_spread: tuple[tuple[float, float, float], ...] = ()
-    unsolved: bool = True
-
-    def __post_init__(self) -> None:
-        check_fields(self)
-        if (
-            self.method not in ("auto", "exact", "probed", "none")
-            or not 8 <= self.probes <= 100_000
-        ):
-            raise InputError("method is auto, exact, probed or none, and probes is 8 to 100000.")
-        if min(self.event_terms or 0, self.station_terms or 0) < 0:
-            raise InputError("event_terms and station_terms are true, false or a size in s.")
-        if any(np.shape(place) != (3,) or abs(place[0]) > 90 for place in self.point_spread):
-            raise InputError("point_spread is a list of [lat, lon, radius_km], with lat up to 90.")
 
 
 def affordable_method(

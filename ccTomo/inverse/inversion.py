@@ -8,25 +8,24 @@ import numpy as np
 from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
-from ccTomo.base.limits import check_memory
 from ccTomo.constituents.picks import Picks, against_synthetic, is_window, windows_of
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.appraisal import Appraisal, appraise
 from ccTomo.inverse.drift import Drift
 from ccTomo.inverse.error_options import (
-    Errors,
     add_jackknife,
     add_point_spreads,
     affordable_method,
     noise_for,
 )
-from ccTomo.inverse.iteration import Forward, Iterated, iterate, most_iterations
+from ccTomo.inverse.iteration import Iterated, iterate
 from ccTomo.inverse.priors import pattern_numbers, prior_operator
 from ccTomo.inverse.projections import Projections, projections_of
 from ccTomo.inverse.residuals import fit_columns, traced_with_times
 from ccTomo.inverse.result import Result
-from ccTomo.inverse.solver import Problem, Solver
+from ccTomo.inverse.settings import Errors, Forward, Solver, most_iterations
+from ccTomo.inverse.solver import Problem
 from ccTomo.inverse.summary.error_budget import error_budget, leak_of
 from ccTomo.inverse.summary.maps import maps_of, summary_of
 from ccTomo.inverse.summary.notes import caveats, check_residuals
@@ -144,8 +143,6 @@ def invert(
 
 
 def _check_request(picks: Picks, parts: Sequence[Part], forward: Forward) -> None:
-    size = sum(part.block.basis.size for part in parts)
-    check_memory(8.0 * 1000 * size, f"a model of {size:,} unknowns", "Use a coarser basis.")
     if forward.finite_frequency and np.isnan(picks.period_s).any():
         raise InputError("finite_frequency needs the period of every pick. Give period_s.")
     if (

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ccTomo.base.arrays import FloatArray, IntArray, Operator, SparseMatrix
 from ccTomo.base.errors import InputError
+from ccTomo.base.limits import MAX_PRIOR_ENTRIES
 from ccTomo.inverse.unknowns import Part
 from ccTomo.kernels.blocks import Basis
 from ccTomo.kernels.harmonics import Harmonics
@@ -24,7 +25,8 @@ from ccTomo.kernels.voxels import lateral_centres
 _GAUSSIANS = ((0.25, np.inf), (0.5, 1.0), (0.25, 0.4))
 # Patterns are added to a factor until no cell lacks more than this share of its variance.
 _TOLERANCE = 1e-3
-_MOST_ENTRIES = 150_000_000
+# `check_size` refuses by an estimate, so this leaves room for that estimate's error.
+_MOST_ENTRIES = MAX_PRIOR_ENTRIES * 11 // 10
 
 
 def correlation(squared_distance: FloatArray) -> FloatArray:

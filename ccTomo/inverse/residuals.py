@@ -14,8 +14,9 @@ from ccTomo.base.limits import check_memory
 from ccTomo.constituents.picks import Picks, against_synthetic, periods_of, windows_of
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
-from ccTomo.inverse.error_options import Errors, noise_for
+from ccTomo.inverse.error_options import noise_for
 from ccTomo.inverse.noise import Noise
+from ccTomo.inverse.settings import Errors
 from ccTomo.inverse.summary.notes import check_residuals
 from ccTomo.inverse.unsolved import radial_freedom, unsolved_delays
 from ccTomo.kernels.kernel import TracedPicks, describe_missing, trace_picks

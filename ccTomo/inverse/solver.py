@@ -6,16 +6,15 @@ It minimises |W (d - G L z)|² + weight² |z|², with W from the noise and L fro
 import math
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsmr
 from threadpoolctl import threadpool_limits
 
 from ccTomo.base.arrays import FloatArray, IntArray, Operator, robust_std
-from ccTomo.base.errors import InputError
 from ccTomo.base.progress import track
 from ccTomo.inverse.noise import Noise
+from ccTomo.inverse.settings import Solver
 from ccTomo.inverse.spectrum import Spectrum, random_signs, spectrum_of
 
 _MOST_PASSES = 60
@@ -25,40 +24,6 @@ _ROUGH_TOLERANCE = 1e-4
 # The stated prior and the stated errors count as this many observations of their own scales.
 _PRIOR_VOTES = 4.0
 _NOISE_VOTES = 1.0
-
-
-@dataclass(frozen=True)
-class Solver:
-    """How `invert` solves the least-squares problem.
-
-    Parameters
-    ----------
-    weight : float or "auto"
-        Above 0. It multiplies the prior's penalty: 1 takes priors and errors as stated, and
-        "auto" rescales both to what the data show.
-    huber : float
-        Residuals beyond this many sigmas count linearly; 0 gives plain least squares.
-    max_iterations : int
-        The most steps of LSMR in each solve, from 1.
-    tolerance : float
-        LSMR's relative tolerance, between 0 and 1.
-
-    Examples
-    --------
-    >>> Solver(weight=1, huber=0)
-    Solver(weight=1, huber=0, max_iterations=2000, tolerance=1e-05)
-    """
-
-    weight: float | Literal["auto"] = "auto"
-    huber: float = 2.0
-    max_iterations: int = 2000
-    tolerance: float = 1e-5
-
-    def __post_init__(self) -> None:
-        if self.weight != "auto" and not (isinstance(self.weight, int | float) and self.weight > 0):
-            raise InputError(f'weight is {self.weight!r}. Give a number above 0, or "auto".')
-        if self.huber < 0 or self.max_iterations < 1 or not 0 < self.tolerance < 1:
-            raise InputError("huber starts at 0, max_iterations at 1, and tolerance is 0 to 1.")
 
 
 @dataclass(frozen=True)

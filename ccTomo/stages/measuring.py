@@ -17,8 +17,8 @@ from ccTomo.constituents.picks import Picks, join_picks, with_log
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events
 from ccTomo.inverse.drift import model_screens
-from ccTomo.inverse.iteration import Forward
 from ccTomo.inverse.result import Result
+from ccTomo.inverse.settings import Forward
 from ccTomo.io.results.picks_file import picks_from
 from ccTomo.rays.corrections import Corrections
 from ccTomo.stages.arguments import study_of

@@ -12,9 +12,9 @@ from ccTomo.earth.fields import Field
 from ccTomo.earth.gridded import GriddedModel
 from ccTomo.inverse import inversion
 from ccTomo.inverse.drift import model_screens
-from ccTomo.inverse.iteration import Forward
 from ccTomo.inverse.radial_mean import mean_model
 from ccTomo.inverse.result import Result
+from ccTomo.inverse.settings import Forward
 from ccTomo.inverse.unknowns import parts_of
 from ccTomo.io.models.radial_model_file import write_radial_model
 from ccTomo.io.output import write_csv

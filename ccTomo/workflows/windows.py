@@ -7,7 +7,7 @@ import numpy as np
 
 from ccTomo.base.errors import located
 from ccTomo.constituents.picks import Picks
-from ccTomo.inverse.iteration import most_iterations
+from ccTomo.inverse.settings import most_iterations
 from ccTomo.io.output import write_csv
 from ccTomo.plots.windows import delays_picture, synthetic_picture
 from ccTomo.stages.window_fitting import fit_correlogram
