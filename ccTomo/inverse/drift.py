@@ -30,6 +30,7 @@ _MOST_TABLE_PICKS = 10_000
 # In periods: the error that a pick near a focus gains, and the residual of a skipped cycle.
 _FOCUS_ERROR, _SKIPPED = 0.5, 0.4
 _IGNORED = 1e3
+_ROUGH_STEPS = 2
 # The screens err alike for the picks of one event, and of all, by this share of what they add.
 _SHARED_BENDING = 0.3
 # They treat the last half leg roughly, which errs at each station by this share of their rms.
@@ -95,6 +96,7 @@ class Drift:
             self._bender = Bender(traced, real & measured, finite_frequency)
         else:
             self._unbent = 0
+        self._steps, self._doubted = 0, np.zeros(len(picks), dtype=bool)
         self._period_s, self.bent = np.nan_to_num(picks.period_s), self._bender.bent
         control = picks.extra.get("family_control", np.inf)
         self._mixture = np.where(measured, 1 / np.maximum(control, 1), 0) if measured.any() else 0.0
@@ -117,6 +119,11 @@ class Drift:
             return straight, Trust(np.zeros(len(none)), none, none, self._unbent)
         screens = self._known + (self._per_unknown @ model if self.follows_model else 0)
         bending = self._bender.bend(screens, self.follows_model, _but_lateral(screens, self._known))
+        # A pick on the edge of a focus would swing the model to and fro, so doubt of it lasts.
+        self._steps += 1
+        bending.near_focus[:] |= self._doubted
+        if self._steps > _ROUGH_STEPS:
+            self._doubted = bending.near_focus
         kernel, offset_s = straight.kernel, bending.delay_s
         if self.follows_model:
             slopes, rows = bending.slopes(self._per_unknown)

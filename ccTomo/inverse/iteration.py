@@ -52,13 +52,17 @@ def iterate(
     model: FloatArray = np.zeros(linear.prior.shape[0])
     eikonal_s: FloatArray = np.zeros(1)
     straight, lost, steps = linear, 0, list[dict[str, float]]()
+    step, share = model, 1.0
     while True:
         problem, trust = drift.problem(straight, model)
         problem, solution, trust = solve_without_skips(problem, solver, traced.picks, trust)
         change = 100 * float(np.abs(solution.model - model).max())
         scatter_s = problem.noise.sigma_s * solution.noise_scale
         moved = problem.kernel @ (solution.model - model) / scatter_s
-        model = solution.model
+        # Steps that turn back on themselves are shortened.
+        step, last_step = solution.model - model, step
+        share /= 2 if drift.follows_model and len(steps) > 1 and step @ last_step < 0 else 1
+        model = model + share * step
         steps.append(
             {
                 "rms_s": _rms(solution.residual_s[~trust.skipped]),
