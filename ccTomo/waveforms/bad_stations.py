@@ -103,8 +103,10 @@ def bad_stations(records: Records, known: Sequence[BadStation] = ()) -> list[Bad
         return bad
     # A bad station can make its neighbours look bad, so suspects are tried again without any.
     again = _read(afar[suspects] + forecaster.from_nearby(suspects, trusted), base)
-    # Nor do neighbours prove anything against a station that the rest of the planet bears out.
-    guilty = again.out_of_step(timely) & ~_read(afar[suspects], base).in_step(timely)
+    # Another earthquake's slow waves can do the same, so the rest of the planet must agree.
+    as_they_are = _read(afar[suspects], base).best[:, timely]
+    mended = _read(_mended(afar[suspects], again, base), base).best[:, timely]
+    guilty = again.out_of_step(timely) & (mended > as_they_are + _LEAD / 2)
     return bad + [again.fault(at, names[suspects[at]]) for at in np.flatnonzero(guilty).tolist()]
 
 
@@ -122,6 +124,13 @@ def bad_over_events(names: TextArray, evidence: ComplexArray, base: TimeBase) ->
         return []
     rows = np.flatnonzero(matches.out_of_step(timely)).tolist()
     return [matches.fault(row, names[row]) for row in rows]
+
+
+def _mended(cross_spectra: ComplexArray, matches: _Matches, base: TimeBase) -> ComplexArray:
+    """Return cross-spectra without the sign and the lag of each match's peak."""
+    length, band = transform_of(base)
+    turns = np.outer(matches.lag_s, fft.rfftfreq(length, base.step_s)[band])
+    return np.asarray(np.sign(matches.peak)[:, None] * cross_spectra * np.exp(2j * np.pi * turns))
 
 
 def _read(cross_spectra: ComplexArray, base: TimeBase) -> _Matches:
