@@ -1,9 +1,10 @@
 """The errors of picks: each pick's own, and terms that picks share through events and stations."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, splu
 
 from ccTomo.base.arrays import (
@@ -15,6 +16,8 @@ from ccTomo.base.arrays import (
     factorise,
 )
 from ccTomo.constituents.picks import Picks, against_synthetic, windows_of
+
+_DENSE_GAIN, _MOST_DENSE_ENTRIES = 100, 3e7
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,14 @@ class Noise:
             return LinearOperator((count, count), each, each, each, float, each)
         scale = sparse.diags_array(per_second, format="csr")
         terms = scale @ self.terms
-        solve = splu(sparse.csc_array(terms.T @ terms + sparse.eye_array(shared))).solve
+        # Windows share hundreds of errors each, where dense products are far faster.
+        dense = np.sum(np.diff(terms.indptr) ** 2.0) * _DENSE_GAIN > count * shared**2
+        if dense and count * shared < _MOST_DENSE_ENTRIES:
+            terms = terms.toarray()
+            factor = linalg.cho_factor(terms.T @ terms + np.eye(shared))
+            solve = partial(linalg.cho_solve, factor, check_finite=False)
+        else:
+            solve = splu(sparse.csc_array(terms.T @ terms + sparse.eye_array(shared))).solve
 
         def forward(residual: FloatArray) -> FloatArray:
             scaled = scale @ residual

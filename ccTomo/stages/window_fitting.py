@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
-from ccTomo.base.parallel import spread
+from ccTomo.base.parallel import spread, thread_map
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.uncertainty import Uncertain, radial_uncertainty
 from ccTomo.io.models.modes_cache import cached_modes
@@ -99,7 +99,9 @@ class Synthetics:
         jobs = [(each, observation.stacking) for each in observation.recordings]
 
         def compute(some: Sequence[tuple[Recording, Stacking]]) -> Iterable[bytes]:
-            return spread(planet.prepared(), some, "Synthetics")
+            # A worker must first get the modes, which a few events do not repay.
+            share_out = spread if len(some) > PILOT_EVENTS else thread_map
+            return share_out(planet.prepared(), some, "Synthetics")
 
         if self.folder is None:
             return compute(jobs)

@@ -55,19 +55,24 @@ class Windows:
             & self.beams.filled[beam, middle + self.half]
         )
 
-    def cross_spectra(self, pairs: Pairs, shift1: int = 0, shift2: int = 0) -> ComplexArray:
+    def cross_spectra(self, pairs: Pairs) -> ComplexArray:
         """Return the spectra of window 2 sliding along beam 1, which leaves no pull to zero lag."""
+        still = np.zeros(1, dtype=int)
+        return np.asarray(self.firsts(pairs, still)[0] * self.seconds(pairs, still)[0])
+
+    def firsts(self, pairs: Pairs, shifts: IntArray) -> ComplexArray:
+        """Return `[shift, pair, frequency]` of the wide windows of beams 1."""
         wide = self.half + 2 * self.reach
-        first = self.cut(pairs.one, pairs.drift + shift1, wide) * taper(
-            2 * wide + 1, self.reach / (2 * wide)
-        )
+        cut = self.cut(pairs.one, pairs.drift + shifts[:, None], wide)
+        return np.asarray(fft.rfft(cut * taper(2 * wide + 1, self.reach / (2 * wide)), self.length))
+
+    def seconds(self, pairs: Pairs, shifts: IntArray) -> ComplexArray:
+        """Return what `firsts` is multiplied by: the windows of beams 2, turned as expected."""
         window = taper(2 * self.half + 1)
-        second = np.pad(
-            self.cut(pairs.two, pairs.drift + shift2, self.half) * window / window.sum(),
-            ((0, 0), (2 * self.reach, 0)),
-        )
-        cross = fft.rfft(first, self.length) * fft.rfft(second, self.length).conj()
-        return np.asarray(cross * pairs.turn)
+        padded = np.zeros((len(shifts), len(pairs.two), self.length))
+        cut = self.cut(pairs.two, pairs.drift + shifts[:, None], self.half)
+        padded[..., 2 * self.reach :][..., : len(window)] = cut * (window / window.sum())
+        return np.asarray(fft.rfft(padded).conj() * pairs.turn)
 
     def power(self, beam: IntArray, shift: IntArray) -> FloatArray:
         return np.asarray(
@@ -84,15 +89,15 @@ def measure(
 ) -> tuple[dict[str, AnyArray], ComplexArray]:
     """Return the columns of some candidates, and their summed spectra by window and shift."""
     one, two, drift = pairs.one, pairs.two, pairs.drift
-    true = windows.cross_spectra(pairs)
-    lag, peak, interior = highest_peak(at_lags(true, windows.length, search), search)
-    usable = np.array(
-        [windows.has_data(one, drift + s) & windows.has_data(two, drift + s) for s in shifts]
+    firsts, seconds = (
+        side(pairs, np.append(0, shifts)) for side in (windows.firsts, windows.seconds)
     )
-    controls = [
-        np.array([windows.cross_spectra(pairs, s, s * both) for s in shifts]) * usable[..., None]
-        for both in (0, 1)
-    ]
+    true = firsts[0] * seconds[0]
+    lag, peak, interior = highest_peak(at_lags(true, windows.length, search), search)
+    moved = drift + shifts[:, None]
+    usable = windows.has_data(one, moved) & windows.has_data(two, moved)
+    shifted = firsts[1:] * usable[..., None]
+    controls = [shifted * seconds[0], shifted * seconds[1:]]
     apart, together = (at_lags(spectra, windows.length, search) for spectra in controls)
     count = usable.sum(axis=0)
     chance, mixed = (

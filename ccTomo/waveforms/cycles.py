@@ -47,6 +47,9 @@ def consistent_delays(
         covariance -= np.outer(gain, covariance[row])
         # Rivals that differ only in settled windows would crowd out those that differ in earnest.
         doubt = np.sqrt(np.diag(covariance) + error_s**2)
-        distinct = np.sort(np.unique(np.round(expected / (3 * doubt)), True, axis=0)[1])
+        first_of: dict[bytes, int] = {}
+        for rival, rounded in enumerate(np.round(expected / (3 * doubt)).astype(np.int32)):
+            first_of.setdefault(rounded.tobytes(), rival)
+        distinct = list(first_of.values())
         expected, chosen, merit = expected[distinct], chosen[distinct], merit[distinct]
     return np.asarray(chosen[0])
