@@ -35,7 +35,9 @@ def save(earth: ccTomo.Earth) -> None:
 
 
 def compare(earth: ccTomo.Earth, gravity: bool) -> None:
-    stations, base = random_sites(1, 333, 0)[1], TimeBase((0, 36_000), (15, 50))
+    # YSpec damps its record and then undoes that, which swells its errors by e^5 at the end. Its
+    # transform is as long for 65,000 s as for 35,000 s, so the longer record costs no more.
+    stations, base = random_sites(1, 333, 0)[1], TimeBase((0, 65_000), (15, 50))
     start, start_cpu = time.perf_counter(), time.process_time()
     theirs = full_seismograms(earth, EVENT, stations, base, 150, gravity)
     # Other work on the machine must not count against the peer.
@@ -49,7 +51,9 @@ def compare(earth: ccTomo.Earth, gravity: bool) -> None:
     with tempfile.TemporaryDirectory() as os.environ["CCTOMO_CACHE"]:
         fresh, cached, ours = best_of(synthetics, 1), best_of(synthetics), synthetics()
     band = signal.butter(4, [1 / 50, 1 / 15], "bandpass", fs=1 / base.step_s, output="sos")
-    both = signal.sosfiltfilt(band, np.array([ours, theirs], dtype=float))[..., :8750]
+    both = signal.sosfiltfilt(band, np.array([ours, theirs[:, : ours.shape[1]]], dtype=float))[
+        ..., :8750
+    ]
     hours = [
         np.corrcoef(both[..., at : at + 900].reshape(2, -1))[0, 1] for at in range(0, 8750, 900)
     ]

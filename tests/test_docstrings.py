@@ -16,7 +16,10 @@ def documented(name):
     item = getattr(ccTomo, name)
     members = vars(item) if inspect.isclass(item) else {}
     public = {f"{name}.{key}": getattr(item, key) for key in members if not key.startswith("_")}
-    return {name: item} | {key: each for key, each in public.items() if inspect.isroutine(each)}
+    methods = {
+        key: each for key, each in public.items() if inspect.isroutine(each) and callable(each)
+    }
+    return {name: item} | methods
 
 
 def sections(item):

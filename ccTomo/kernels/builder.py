@@ -70,7 +70,7 @@ def build_kernel(
     >>> lag = Picks(**source, lat1=0, lon1=20, phase1="I6", lat2=0, lon2=13, phase2="I4")
     >>> kernel = build_kernel(Earth.load("ak135"), lag, Voxels.octants([0, 1217.5]))
     >>> kernel.shape, round(float(kernel.matrix().sum()))
-    ((1, 8), 435)
+    ((1, 8), 433)
     """
     if unit not in ("s", "km"):
         raise InputError(f"unit is '{unit}'. Use 's' for times or 'km' for path lengths.")

@@ -43,11 +43,15 @@ def measure(run: Run, stage: Path) -> Picks:
 
 def pick_again(run: Run, stage: Path, picks: Picks, screens: FloatArray) -> Picks:
     """Return the picks with their constituents measured about a lateral model's prediction."""
-    run.sections[:] = [each for each in run.sections if each.command != "pick"]
+    (first,) = [each for each in run.sections if each.command == "pick"]
+    run.sections.remove(first)
     for name in ("candidates.csv", "pick_records.csv"):
         (stage / name).unlink(missing_ok=True)
     others = picks.select(~is_measured_constituent(picks))
-    return _written(run, stage, join_picks([_constituent_picks(run, stage, screens), others]))
+    again = _constituent_picks(run, stage, screens)
+    reused = [line for line in first.headlines if line.endswith("from the cache.")]
+    run.sections[0].headlines += [f"In the first picking: {line}" for line in reused]
+    return _written(run, stage, join_picks([again, others]))
 
 
 def _written(run: Run, stage: Path, picks: Picks) -> Picks:

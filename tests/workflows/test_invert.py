@@ -139,9 +139,8 @@ def test_decompose_and_curves_add_to_the_report(cctomo, starter):
     cctomo("curves", starter)
     row = rows_of(starter / "out/constituents.csv")[0]
     assert float(row["time1_s"]) - float(row["time2_s"]) == pytest.approx(float(row["lag_s"]))
-    assert float(rows_of(starter / "out/curves.csv")[0]["time_s"]) == pytest.approx(
-        2424.97, abs=0.01
-    )
+    curve = [each for each in rows_of(starter / "out/curves.csv") if each["feature"] == "I2*"]
+    assert float(curve[0]["time_s"]) == pytest.approx(2424.97, abs=0.01)
     assert re.findall(r'<section id="(\w+)"', (starter / "out/report.html").read_text("utf-8")) == [
         "curves",
         "decompose",

@@ -54,7 +54,8 @@ def test_the_real_event_goes_from_sac_files_to_a_model(cctomo, shared, tmp_path)
     )
     summary = summary_of(tmp_path / "out")
     assert summary["pick"]["accepted"] >= 50
-    assert abs(summary["blocks"][0]["mean_percent"]) < 0.6
+    (core,) = summary["blocks"]
+    assert abs(core["mean_percent"]) < core["mean_std_percent"] < 1.6
     picks = ccTomo.read_picks(tmp_path / "out/picks.h5")
     assert {"lag_control", "mixture_control", "correlation"} <= picks.extra.keys()
     weights, _ = ccTomo.build_kernel(

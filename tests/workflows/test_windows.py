@@ -8,8 +8,12 @@ from obspy.taup import TauPyModel
 from obspy.taup.taup_create import build_taup_model
 
 import ccTomo
+from ccTomo.base.arrays import take
 from ccTomo.constituents.picks import join_picks
 from ccTomo.inverse.noise import noise_of
+from ccTomo.inverse.recovery import random_sites
+from ccTomo.io.seismic.events_file import write_events
+from ccTomo.stages import window_fitting
 from ccTomo.waveforms.cycles import consistent_delays
 from tests.helpers import constituents, rows_of, summary_of, write_config
 from tests.workflows.test_waveforms import full_wave_config
@@ -63,7 +67,10 @@ def test_a_window_named_i2_has_the_kernel_of_two_diameters(soft, prem):
     steep = picks.select((picks.extra["feature"] == "I2*") & (picks.extra["distance_deg"] < 20))
     kernel = ccTomo.build_kernel(prem, steep, ccTomo.Voxels([0, 1221.5, 3480, 6371]))
     assert len(steep)
-    assert kernel.matrix().toarray().mean(axis=0) == pytest.approx([437, 968, 1020], rel=0.12)
+    core, *above = kernel.matrix().toarray().mean(axis=0)
+    assert above == pytest.approx([968, 1020], rel=0.06)
+    # The Fresnel zone spans ray parameters to 1.1 s/deg, whose chords are 0.8 of a diameter.
+    assert 0.8 * 437 < core < 437
 
 
 def test_windows_keep_kernels_and_shared_errors_when_split_joined_and_stored(soft, prem, tmp_path):
@@ -156,3 +163,44 @@ def test_what_cannot_be_measured_is_refused(cctomo, shared, tmp_path, more, stat
         {more}
     """
     assert message in " ".join(cctomo("pick", write_config(tmp_path, text), status=2).split())
+
+
+def test_a_long_study_makes_one_synthetic_for_one_more_event(cctomo, prem, tmp_path, monkeypatch):
+    places, stations = random_sites(15, 50, 0)
+    tensors = 1e20 * np.random.default_rng(0).normal(size=(15, 6))
+    events = dataclasses.replace(places, time_s=1e5 * np.arange(15), moment_tensor=tensors)
+    fast = ccTomo.Field(lambda lat, *_: 1 + 0 * lat, prem.radii_km("inner-core"))
+    stream = ccTomo.synthetics(prem, events, stations, target=fast, period_s=(50, 120), noise=0.2)
+    for at, trace in enumerate(stream):
+        folder = tmp_path / str(events.name[at // 50])
+        folder.mkdir(exist_ok=True)
+        trace.data *= -1 if at % 50 == 7 else 1
+        trace.stats.station = f"S{at % 50}"
+        trace.write(str(folder / f"{at}.SAC"), "SAC")
+    text = """
+        [earth]
+        model = "prem"
+        [waveforms]
+        files = "{event}/*.SAC"
+        events = "events.csv"
+        [correlogram]
+        period_s = [50, 120]
+        [corrections]
+        ellipticity = false
+        [measure]
+        methods = ["correlogram"]
+        [[unknowns]]
+    """
+    write_events(tmp_path / "events.csv", take(events, slice(14)))
+    assert ".S7..LHZ" in cctomo("invert", write_config(tmp_path, text), "--workers", 2)
+
+    made, original = [], window_fitting.event_synthetic
+    monkeypatch.setattr(
+        window_fitting, "event_synthetic", lambda *each: made.append(1) or original(*each)
+    )
+    write_events(tmp_path / "events.csv", events)
+    assert "14 of 15 events came from the cache" in cctomo("invert", tmp_path)
+    (core,) = summary_of(tmp_path / "out")["blocks"]
+    assert len(made) == 1
+    assert core["mean_percent"] == pytest.approx(1, abs=2.5 * core["mean_std_percent"])
+    assert "15 of 15" in (tmp_path / "out/report.html").read_text("utf-8")
