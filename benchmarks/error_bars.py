@@ -63,7 +63,7 @@ def features() -> None:
     prem, stations = ccTomo.Earth.load("prem"), ccTomo.read_stations(SITES / "stations.csv")
     mantle = prem.radii_km("mantle")
     target = [uniform(mantle, 0.3, "P"), uniform(mantle, -0.3, "S")]
-    known, events = sources(20, 1)
+    known, events = sources(30, 2)
     stream = ccTomo.synthetics(prem, known, stations, target=target, noise=0.1, length_s=26_000)
     names = ["I1*", "I2*", "I3*", "I4*", "PcP*", "ScS*", "cS-cP", "PKP*", "cKP-cS"]
     picks = ccTomo.measure(prem, stream, events, stations, features=names, corrections=SPHERE)

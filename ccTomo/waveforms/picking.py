@@ -48,6 +48,7 @@ from ccTomo.waveforms.resampling import central_period
 # Lengths in periods, where the period is the geometric mean of the band's ends.
 _HALF_WINDOW, _WIDE_SEARCH, _SEARCH, _MOST_DRIFT = 3.65, 1.5, 0.45, 4.0
 _CONTROL_SHIFTS = np.outer([-1, 1], [8, 11, 14, 17, 20, 23, 26, 29]).ravel()
+_SAME_CYCLE = 0.3
 _LEAST_CONTROLS = 4
 # In a synthetic, a peak further than this from its ray's time belongs to something else.
 _TIMELY = 0.2
@@ -307,22 +308,29 @@ def _common_delays(
     """Return the delay, in samples, of the stack of all of each candidate's feature.
 
     Each pick is then sought about this, so the reference model does not pull it to a wrong cycle.
-    The higher multiples of PKIKP are faint, so each takes the cycle that a lower one foretells.
+    The multiples of PKIKP choose their cycles together, since each is late by its count of legs.
     """
-    delays, per_leg = np.zeros(len(feature)), None
-    legs = {name: len(parse_feature(name).first.legs) for name in set(feature.tolist())}
-    for name in sorted(legs, key=lambda name: legs[name]):
-        rows = np.flatnonzero(feature == name)
-        spectra = windows.cross_spectra(take(pairs, rows))
+    curves = {}
+    for name in sorted(set(feature.tolist())):
+        spectra = windows.cross_spectra(take(pairs, np.flatnonzero(feature == name)))
         # Weighting by energy lets the few clear constituents outvote the many mixed ones.
-        energy = np.linalg.norm(spectra, axis=1)
-        lags = search.lags
-        if per_leg is not None and legs[name] > 2 and not needs_synthetic(name):
-            middle = np.clip(legs[name] * per_leg, lags[0], lags[-1])
-            lags = lags[np.abs(lags - middle) < search.per_period / 2]
-        delays[rows] = highest_peak(at_lags(energy @ spectra, windows.length, lags), lags)[0]
-        if legs[name] <= 2 and not needs_synthetic(name):
-            per_leg = delays[rows[0]] / legs[name]
+        curve = at_lags(np.linalg.norm(spectra, axis=1) @ spectra, windows.length, search.lags)
+        curves[name] = curve / np.abs(curve).max().clip(1e-30)
+    legs = {
+        name: len(parse_feature(name).first.legs) for name in curves if not needs_synthetic(name)
+    }
+    trials = search.lags / min(legs.values(), default=1)
+    votes = [
+        np.interp(count * trials, search.lags, curves[name], 0, 0) for name, count in legs.items()
+    ]
+    per_leg = trials[np.argmax(np.sum(votes, axis=0))]
+    delays = np.zeros(len(feature))
+    for name, curve in curves.items():
+        allowed = np.ones(len(curve), dtype=bool)
+        if name in legs:
+            middle = np.clip(legs[name] * per_leg, search.lags[0], search.lags[-1])
+            allowed = np.abs(search.lags - middle) < _SAME_CYCLE * search.per_period
+        delays[feature == name] = highest_peak(curve[allowed], search.lags[allowed])[0]
     return delays
 
 
