@@ -2,6 +2,9 @@
 
 YSpec takes a quarter of an hour without gravity. With --gravity it is run with gravity too, which
 takes several times as long. With --save it only makes the short records that a test compares with.
+
+YSpec damps its record and then undoes that, which swells its errors towards the end. With --long it
+makes 18 hours, so that the ten that are compared are clear of this; its time is then no fair peer.
 """
 
 import os
@@ -34,10 +37,8 @@ def save(earth: ccTomo.Earth) -> None:
     np.savez(SAVED, tensor=tensor, lat=stations.lat, lon=stations.lon, samples=samples)
 
 
-def compare(earth: ccTomo.Earth, gravity: bool) -> None:
-    # YSpec damps its record and then undoes that, which swells its errors by e^5 at the end. Its
-    # transform is as long for 65,000 s as for 35,000 s, so the longer record costs no more.
-    stations, base = random_sites(1, 333, 0)[1], TimeBase((0, 65_000), (15, 50))
+def compare(earth: ccTomo.Earth, gravity: bool, length_s: float) -> None:
+    stations, base = random_sites(1, 333, 0)[1], TimeBase((0, length_s), (15, 50))
     start, start_cpu = time.perf_counter(), time.process_time()
     theirs = full_seismograms(earth, EVENT, stations, base, 150, gravity)
     # Other work on the machine must not count against the peer.
@@ -70,4 +71,4 @@ if __name__ == "__main__":
         save(prem)
     else:
         for gravity in (False, True)[: 1 + ("--gravity" in sys.argv)]:
-            compare(prem, gravity)
+            compare(prem, gravity, 65_000 if "--long" in sys.argv else 36_000)
