@@ -20,6 +20,7 @@ _LEAD, _LEAD_SHARE = 2.0, 0.15
 # The crust and the instruments delay sound stations too. So a lag is timely within this many
 # periods, or within this many times the lag that nine in ten stations stay under.
 _TIMELY_PERIODS, _TIMELY_SPREADS = 0.05, 3.0
+_MIRRORED = 0.6
 _SAMPLES_PER_PERIOD = 16
 
 
@@ -46,12 +47,13 @@ class _Matches:
     """Each record's correlation with its forecast, in units of the noise.
 
     `peak` is the value of greatest size, at `lag_s`. `best[record, n]` is the highest value within
-    n samples of zero lag, up to a period.
+    n samples of zero lag, up to a period. A `mirrored` peak has a twin at the opposite lag.
     """
 
     peak: FloatArray
     lag_s: FloatArray
     best: FloatArray
+    mirrored: BoolArray
 
     def timely_samples(self, period_s: float) -> int | None:
         """Return how far sound stations stray; None unless most of the clear ones agree."""
@@ -67,7 +69,9 @@ class _Matches:
         """Return which records clearly match better upside down, or at another time."""
         size = np.abs(self.peak)
         lead = size - self.best[:, timely]
-        return np.asarray((size > _CLEAR) & (lead > np.maximum(_LEAD, _LEAD_SHARE * size)))
+        clear = (size > _CLEAR) & (lead > np.maximum(_LEAD, _LEAD_SHARE * size))
+        # Slow waves can put a sound record's largest peaks on both sides of zero lag.
+        return np.asarray(clear & ~self.mirrored)
 
     def in_step(self, timely: int) -> BoolArray:
         """Return which records match well as they are, and hardly better in any other way."""
@@ -103,10 +107,10 @@ def bad_stations(records: Records, known: Sequence[BadStation] = ()) -> list[Bad
         return bad
     # A bad station can make its neighbours look bad, so suspects are tried again without any.
     again = _read(afar[suspects] + forecaster.from_nearby(suspects, trusted), base)
-    # Another earthquake's slow waves can do the same, so the rest of the planet must agree.
+    # Nor do neighbours prove anything where the rest of the planet speaks against them.
     as_they_are = _read(afar[suspects], base).best[:, timely]
     mended = _read(_mended(afar[suspects], again, base), base).best[:, timely]
-    guilty = again.out_of_step(timely) & (mended > as_they_are + _LEAD / 2)
+    guilty = again.out_of_step(timely) & (mended >= as_they_are)
     return bad + [again.fault(at, names[suspects[at]]) for at in np.flatnonzero(guilty).tolist()]
 
 
@@ -152,6 +156,10 @@ def _read(cross_spectra: ComplexArray, base: TimeBase) -> _Matches:
         before, peak, after = (values[np.arange(len(top)), (top + at) % count] for at in (-1, 0, 1))
         shift = (after - before) / (4 * peak - 2 * before - 2 * after + 1e-30)
         best = np.maximum.accumulate(np.maximum(values[:, away], values[:, -away]), axis=1)
-        return _Matches(peak / noise, lag_s[top] + shift * lag_s[1], best / noise[:, None])
+        opposite = np.take_along_axis(values, (np.arange(-2, 3) - top[:, None]) % count, axis=1)
+        alike = np.max(opposite * np.sign(peak)[:, None], axis=1) > _MIRRORED * np.abs(peak)
+        mirrored = alike & (np.abs(lag_s[top]) > 0.4 * period_s)
+        at_peak_s = lag_s[top] + shift * lag_s[1]
+        return _Matches(peak / noise, at_peak_s, best / noise[:, None], mirrored)
 
     return concatenate(list(thread_map(of_some, chunks(len(cross_spectra), 64))))

@@ -47,12 +47,9 @@ class Forecaster:
         heard = self._spectra[witnesses]
         real, imaginary = heard.real.copy(), heard.imag.copy()
         sums, pairs = _correlogram(real, imaginary, bins[witnesses], round(180 / _BIN_DEG) + 1)
-        as_witness = np.full(len(self._points), -1)
-        as_witness[witnesses] = np.arange(len(witnesses))
 
         def of_some(part: slice) -> FloatArray:
-            own = rows[part]
-            return _forecasts(real, imaginary, sums, pairs, bins[own], as_witness[own])
+            return _forecasts(real, imaginary, sums, pairs, bins[rows[part]], bins[witnesses])
 
         forecasts = np.concatenate(list(thread_map(of_some, chunks(len(rows), 64))))
         return _unit_rows(self._spectra[rows] * (forecasts[:, 0] - 1j * forecasts[:, 1]))
@@ -109,30 +106,32 @@ def _forecasts(
     sums: FloatArray,
     pairs: IntArray,
     bins: IntArray,
-    as_witness: IntArray,
+    between: IntArray,
 ) -> FloatArray:
-    """Return `[record, real or imaginary, frequency]`. A witness has no say in its own forecast."""
+    """Return `[record, real or imaginary, frequency]`, given its bins and those between witnesses.
+
+    A witness in the first bin is the record itself or a neighbour. It has no say, either directly
+    or through the correlogram, since it would outweigh all the others.
+    """
     out = np.zeros((len(bins), 2, real.shape[1]), dtype=np.float32)
     for row in range(len(bins)):
-        own, others, count = as_witness[row], sums.copy(), pairs.copy()
-        for j in range(len(real) if own >= 0 else 0):
-            if j != own:
-                count[bins[row, j]] -= 1
-                _add_cross(
-                    others[bins[row, j]], real[own], imaginary[own], real[j], imaginary[j], -1
-                )
-        # Steep waves reach neighbours in step, whatever a few bad pairs say.
-        for k in range(real.shape[1]):
-            others[0, k] = abs(others[0, k])
+        others, count = sums.copy(), pairs.copy()
+        for i in range(len(real)):
+            for j in range(0 if bins[row, i] else len(real)):
+                if bins[row, j] or j < i:
+                    count[between[i, j]] -= 1
+                    _add_cross(
+                        others[between[i, j]], real[i], imaginary[i], real[j], imaginary[j], -1
+                    )
         shares = np.zeros(len(count), dtype=np.float32)
-        for at in range(len(count)):
+        for at in range(1, len(count)):
             # Every seventh frequency is enough for a size.
             size = np.float32(1e-30)
             for k in range(0, real.shape[1], 7):
                 size += abs(others[at, k])
             shares[at] = (count[at] > 0) / size
         for j in range(len(real)):
-            if j != own:
+            if bins[row, j]:
                 share = shares[bins[row, j]]
                 _add_filtered(out[row, 0], real[j], others[bins[row, j]], share)
                 _add_filtered(out[row, 1], imaginary[j], others[bins[row, j]], share)
