@@ -8,10 +8,9 @@ from matplotlib.axes import Axes
 from ccTomo.base.arrays import FloatArray
 from ccTomo.earth.radial import Earth, value_at
 from ccTomo.inverse.result import Map
+from ccTomo.kernels.voxels import shell_of
 from ccTomo.plots.shading import quantity_label, speed_maps, veil_of
 from ccTomo.plots.style import BLUE, GREY, ORANGE, Picture, finish, panels
-
-_SAMPLES_IN_SHELL = 40
 
 
 def steps(edges: FloatArray) -> FloatArray:
@@ -74,8 +73,10 @@ def _draw_speeds(axes: Axes, earth: Earth, maps: Sequence[Map]) -> None:
     speeds = earth.vp_km_s if maps[0].wave == "P" else earth.vs_km_s
     axes.plot(speeds, earth.depth_km, color="k", lw=0.8)
     for each in maps:
-        bounds = earth.radius_km - each.grid.radii_km
-        # A metre inside each shell, so that no sample takes the far side of a discontinuity.
-        depth = np.linspace(bounds[:-1] - 1e-3, bounds[1:] + 1e-3, _SAMPLES_IN_SHELL).T.ravel()
-        percent = np.repeat(each.layers["percent"], _SAMPLES_IN_SHELL)
+        # A metre to each side of every row and edge, so that all jumps stay sharp.
+        radii = each.grid.radii_km
+        nodes = np.union1d(earth.radius_km - earth.depth_km, radii)
+        radius = np.sort(np.append(nodes - 1e-3, nodes + 1e-3))
+        radius = radius[(radius > radii[0]) & (radius < radii[-1])]
+        depth, percent = earth.radius_km - radius, each.layers["percent"][shell_of(radii, radius)]
         axes.plot(value_at(earth, speeds, depth) * (1 + percent / 100), depth, color=BLUE, lw=1)

@@ -90,7 +90,9 @@ def read_array(item: Any) -> AnyArray:
     """Read what `write_array` wrote."""
     if isinstance(item, h5py.Group):
         return np.array(item["names"].asstr()[:].tolist(), dtype=TEXT)[read_array(item["codes"])]
-    check_memory(float(item.size) * item.dtype.itemsize, f"reading {item.name}", "Is it damaged?")
+    # The check reads several system files, and a study has thousands of small arrays.
+    if (size := float(item.size) * item.dtype.itemsize) > 1e6:
+        check_memory(size, f"reading {item.name}", "Is it damaged?")
     return np.asarray(item[()])
 
 
