@@ -3,6 +3,7 @@
 import numpy as np
 import obspy
 import pytest
+from scipy import signal
 
 import ccTomo
 from ccTomo.base.arrays import take
@@ -64,6 +65,45 @@ def test_coupled_modes_follow_axisem(shared, name):
     ordered = obspy.Stream([theirs.select(station=each.stats.station)[0] for each in ours])
     one, two = samples_of(ours, (18, 55)), samples_of(ordered, (18, 55))
     assert hourly_correlation(one, two, 4, 7000).min() > 0.85
+
+
+def test_anisotropy_delays_i2_as_it_does_in_axisem(shared):
+    folder = shared / "lateral"
+    earth = ccTomo.Earth.load(folder / "prem-no-crust.nd")
+    stations, core = ccTomo.read_stations(folder / "stations.csv"), earth.radii_km("inner-core")
+    origin_s = ccTomo.read_events(folder / "events.xml").time_s
+    source = ccTomo.Events(
+        lat=90, lon=0, depth_km=550, time_s=origin_s, moment_tensor=[1e20, 0, 0, 0, 0, 0]
+    )
+    anisotropy = [fields.uniform(core, -1, "P"), fields.uniform(core, 3, "P", 2)]
+    streams = [obspy.read(folder / f"{name}.mseed") for name in ("radial", "anisotropic")] + [
+        ccTomo.synthetics(earth, source, stations, target=each, length_s=30_000, gravity=False)
+        for each in ([], anisotropy)
+    ]
+    options = {"window_s": (10_000, 29_000), "period_s": (18, 55), "max_lag_s": 2600}
+
+    def i2_at(stream, array):
+        stack = ccTomo.correlate(stream.select(station=f"{array}*"), source, stations, **options)
+        pulse = (stack.pairs @ stack.correlogram)[np.abs(stack.lag_s - 2420) < 90]
+        fine = signal.resample_poly(pulse * np.hanning(len(pulse)), 24, 1)
+        return fine / np.linalg.norm(fine)
+
+    def delay(radial, changed, array):
+        likeness = np.correlate(i2_at(changed, array), i2_at(radial, array), "full")
+        lag_s = 0.05 * (np.arange(len(likeness)) - len(likeness) // 2)
+        best = np.argmax(np.where(np.abs(lag_s) < 12, likeness, -1))
+        return lag_s[best], likeness[best]
+
+    arrays = sorted({trace.stats.station[:3] for trace in streams[0]})
+    (theirs, likeness), (ours, _) = (
+        np.transpose([delay(*pair, each) for each in arrays]) for pair in (streams[:2], streams[2:])
+    )
+    # There is a delay only where AxiSEM's pulse keeps its shape from one Earth to the other.
+    clear = likeness > 0.8
+    miss_s = np.sqrt(np.mean((ours - theirs)[clear] ** 2))
+    print(f"delays at {clear.sum()} of {len(arrays)} arrays agree to {miss_s:.2f} s rms")
+    assert clear.sum() >= 6 and np.ptp(theirs[clear]) > 4
+    assert miss_s < 0.8
 
 
 def test_a_source_off_the_axis_gives_the_records_of_another_coupled_solver(shared):
