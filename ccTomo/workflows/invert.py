@@ -45,7 +45,7 @@ def invert(run: Run) -> None:
         describe_result(
             section,
             run.earth,
-            picks.select(result.kept),
+            picks if result.kept.all() else picks.select(result.kept),
             result,
             run.config.tables.errors.point_spread,
         )
