@@ -8,7 +8,7 @@ import ccTomo
 from ccTomo.constituents.picks import with_extra
 from ccTomo.earth import sphere
 from ccTomo.earth.harmonics import harmonics_at
-from tests.helpers import NO_CORRECTIONS
+from tests.helpers import NO_CORRECTIONS, ROOT
 
 BASIS = ccTomo.Harmonics([0, 1217.5], 2)
 ANISOTROPY = [ccTomo.Block(ccTomo.Voxels([0, 1217.5]), cos_power=2)]
@@ -94,3 +94,10 @@ def test_synthetic_times_of_measured_picks_are_inverted_along_their_straight_ray
         corrections=NO_CORRECTIONS,
     )
     assert result.summary["anisotropy"][0]["abc_percent"] == pytest.approx([0, 3, 0], abs=0.02)
+
+
+def test_anisotropy_from_sources_at_one_latitude_is_called_an_extrapolation(ak135):
+    picks = ccTomo.read_picks(ROOT / "inversions/bougainville/picks.h5").select(range(12))
+    once = ccTomo.Forward(iterations=1)
+    result = ccTomo.invert(ak135, picks, ccTomo.Unknowns(anisotropy=True), forward=once)
+    assert any("near 6° from the equator" in note for note in result.summary["notes"])

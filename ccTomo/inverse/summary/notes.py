@@ -132,7 +132,7 @@ def _one_direction(picks: Picks) -> list[str]:
         return []
     lat = np.abs(picks.event_lat[measured])
     note = (
-        f"All sources lie {lat.min():.0f}–{lat.max():.0f}° from the equator, so no pick compares "
+        f"All sources lie near {lat.mean():.0f}° from the equator, so no pick compares "
         "polar with equatorial diameters. The anisotropy is an extrapolation, and its error leaves "
         "out lateral structure that is not solved for. Do not quote it."
     )
