@@ -18,9 +18,10 @@ from ccTomo.earth.uncertainty import CRUST, joint_patterns, radial_uncertainty
 from ccTomo.io.seismic.seismograms import read_traces
 from ccTomo.kernels.window_kernels import window_delays
 from ccTomo.modes.catalogue import compute_modes
+from ccTomo.stages.window_fitting import Synthetics
 from ccTomo.waveforms.mode_records import coda_request
 from ccTomo.waveforms.radial_fit import changed_earth
-from ccTomo.waveforms.synthetic_stack import Observation, spherical_synthetic
+from ccTomo.waveforms.synthetic_stack import Observation
 from ccTomo.waveforms.window_delays import Trial
 from ccTomo.waveforms.windows import Window
 from ccTomo.workflows.correlate import stack_events
@@ -69,7 +70,7 @@ def residuals_in(earth: ccTomo.Earth, observation: Observation, picks: ccTomo.Pi
     crust, model = patterns * in_crust[:, None], np.zeros(len(patterns))
     for _ in range(3):
         modes = compute_modes(coda_request(changed_earth(earth, layers, model), (15, 50), True))
-        found = Trial(earth, observation, modes, windows, spherical_synthetic).measure(
+        found = Trial(earth, observation, modes, windows, Synthetics(None)).measure(
             layers, patterns @ patterns.T, model
         )
         delay_s, kernel = found.delay_s - windows_of(picks).ellipticity_s, found.by_shell(layers)

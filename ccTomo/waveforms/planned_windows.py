@@ -13,7 +13,7 @@ from ccTomo.waveforms.resampling import TimeBase
 from ccTomo.waveforms.synthetic_stack import (
     Observation,
     Recording,
-    spherical_synthetic,
+    Synthesiser,
     switches_of,
 )
 
@@ -39,15 +39,14 @@ def blank_stack(
     return correlate(silent, stations.vectors[0], bin_deg, max_lag_s, None)
 
 
-def with_mock_data(observation: Observation, modes: Modes) -> Observation:
+def with_mock_data(observation: Observation, modes: Modes, synthesise: Synthesiser) -> Observation:
     """Return the observation with a stack that stands in for data: that of its events, moved.
 
     Real coda matches a synthetic in its features and not wiggle for wiggle, and so does this.
     """
     moved = [replace(each, event=_moved(each.event)) for each in observation.recordings]
-    return replace(
-        observation, stack=spherical_synthetic(replace(observation, recordings=moved), modes)
-    )
+    stack = synthesise(replace(observation, recordings=moved), modes, None)
+    return replace(observation, stack=stack)
 
 
 def _moved(event: Events) -> Events:

@@ -16,7 +16,7 @@ from ccTomo.earth.radial import Earth
 from ccTomo.earth.uncertainty import CRUST, Uncertain, joint_patterns
 from ccTomo.modes.catalogue import compute_modes
 from ccTomo.waveforms.mode_records import ModeSource, coda_request, mechanism_note
-from ccTomo.waveforms.synthetic_stack import Observation, Synthesiser, spherical_synthetic
+from ccTomo.waveforms.synthetic_stack import Observation, Synthesiser
 from ccTomo.waveforms.window_delays import Measured, Trial
 
 MOST_PASSES = 8
@@ -38,7 +38,7 @@ class Physics:
     gravity: bool
     rotation_period_h: float | None
     modes: ModeSource
-    synthetics: Synthesiser = spherical_synthetic
+    synthetics: Synthesiser
 
 
 @dataclass(frozen=True)

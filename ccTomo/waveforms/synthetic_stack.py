@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -13,7 +13,7 @@ from ccTomo.modes.catalogue import Modes
 from ccTomo.modes.lines import Conditioning, Excitation
 from ccTomo.modes.links import Coupling
 from ccTomo.waveforms.conditioning import Records, condition
-from ccTomo.waveforms.correlogram import Correlogram, combine, correlate
+from ccTomo.waveforms.correlogram import Correlogram, correlate
 from ccTomo.waveforms.mode_records import Recorder, mean_mechanism, source_of, tensors_of
 from ccTomo.waveforms.resampling import TimeBase, band_pass
 
@@ -118,16 +118,6 @@ def event_synthetic(
     # Conditioning levels the mechanisms, but a real one is ruled by its loudest part.
     mean = np.average([stack.correlogram for stack in stacks], 0, powers)
     return replace(stacks[0], correlogram=mean.astype(np.float32))
-
-
-def spherical_synthetic(
-    observation: Observation, modes: Modes, rotation_period_h: float | None = None
-) -> Correlogram:
-    """Return the synthetic of a few events, made one after another, on a planet with no spin."""
-    assert not rotation_period_h
-    stacking = observation.stacking
-    stacks = (event_synthetic(modes, None, each, stacking) for each in observation.recordings)
-    return reduce(combine, stacks)
 
 
 def synthetic_twin(

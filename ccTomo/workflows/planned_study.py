@@ -10,6 +10,7 @@ from ccTomo.earth.sites import centroids
 from ccTomo.earth.uncertainty import radial_uncertainty
 from ccTomo.io.models.modes_cache import cached_modes
 from ccTomo.plots.report import Section
+from ccTomo.stages.window_fitting import Synthetics
 from ccTomo.waveforms.arrays import group_into_arrays
 from ccTomo.waveforms.mode_records import coda_request
 from ccTomo.waveforms.planned_windows import blank_stack, largest_recordings, with_mock_data
@@ -98,10 +99,11 @@ def _windows(run: Run, section: Section) -> Picks:
     conditioning = settings.normalisation_s, settings.whitening_hz
     planned = Observation(blank, recordings, *conditioning, settings.max_offset_deg)
     layers = radial_uncertainty(earth, bool(corrections.crust))
-    physics = Physics(corrections.gravity, None, cached_modes)
+    physics = Physics(corrections.gravity, None, cached_modes, Synthetics(None))
     try:
         modes = cached_modes(coda_request(earth, settings.period_s, corrections.gravity))
-        fit = fit_windows(earth, with_mock_data(planned, modes), layers, physics, most_passes=1)
+        mock = with_mock_data(planned, modes, physics.synthetics)
+        fit = fit_windows(earth, mock, layers, physics, most_passes=1)
     except InputError as error:
         section.notes.append(f"The plan gives no windows of the correlogram: {error}")
         return no_picks()
