@@ -1,8 +1,9 @@
 """Random 3-D Earths with their studies and records, which other benchmarks share.
 
-Every layer's radial speed is drawn from its prior. On that lie a turned CRUST1.0, a mantle to
-degree 16 in P and S, and an inner core with a pattern to degree 6 and tilted anisotropy. None has
-an innermost core. Records are kept in the folder that CCTOMO_RECORDS names, if it is set.
+Every layer's radial speed is drawn from its prior, and so is the mean crust. On that lie a turned
+CRUST1.0, a mantle to degree 16 in P and S, and an inner core with a pattern to degree 6 and tilted
+anisotropy. None has an innermost core. Records are kept in the folder that CCTOMO_RECORDS names, if
+it is set.
 """
 
 import os
@@ -80,7 +81,7 @@ def drawn(seed, events=1):
 
 def radial_changes(random):
     found = []
-    for each in radial_uncertainty(PREM, crust=False):
+    for each in radial_uncertainty(PREM):
         patterns = each.patterns[:, :1] if each.layer == "inner-core" else each.patterns
         percent = 100 * patterns @ random.normal(size=patterns.shape[1])
         shells = zip(each.radii_km[:-1], each.radii_km[1:], percent, strict=True)

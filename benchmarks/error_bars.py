@@ -16,11 +16,10 @@ from benchmarks.drawn_earths import BAND, CORE_KM, PREM, drawn
 from benchmarks.lateral import SITES
 from ccTomo.base.arrays import take
 from ccTomo.earth.fields import uniform
-from ccTomo.earth.uncertainty import CRUST, radial_uncertainty
 
 SPHERE = ccTomo.Corrections(ellipticity=False)
 # Seed and count of events. No constant was fitted in these Earths.
-STUDIES = [(seed, 1 if seed < 25 else 6) for seed in range(30)]
+STUDIES = [(seed, 1 if seed < 225 else 6) for seed in range(200, 230)]
 METHODS = ("correlogram", "constituents")
 INNERMOST = ccTomo.Unknowns(radius_km=(0, 650))
 
@@ -64,17 +63,6 @@ def lateral_miss(study, picks):
     return np.array([[block["mean_percent"] - study.truth(CORE_KM), error]] * 2)
 
 
-def with_mean_crust(study, picks):
-    """The picks, delayed along their rays by a mean crust from its prior. The records have none."""
-    random, lids = np.random.default_rng([22, study.seed]), []
-    for each in radial_uncertainty(PREM):
-        if each.layer == CRUST:
-            percent = 100 * each.patterns @ random.normal(size=2)
-            lids += map(uniform, itertools.pairwise(each.radii_km), percent, [each.wave] * 2)
-    changed, plain = (ccTomo.synthetic_picks(PREM, picks, each).time_s for each in (lids, []))
-    return picks.replace(time_s=picks.time_s + changed - plain)
-
-
 def gain_of_innermost(picks):
     """How much an innermost core of 650 km raises the log of the evidence."""
     plain, layered = (
@@ -97,9 +85,6 @@ def drawn_earths(studies=STUDIES, methods=METHODS):
                 found[method, shells].append(misses(study, picks, shells))
             if method == "constituents":
                 found["constituents, other layers known", 1].append(lateral_miss(study, picks))
-                for shells in (1, 2, 3):
-                    rows = misses(study, with_mean_crust(study, picks), shells)
-                    found["constituents, mean crust drawn", shells].append(rows)
             gains[method].append(gain_of_innermost(picks))
             miss, error = found[method, 1][-1][0]
             print(

@@ -29,6 +29,7 @@ from ccTomo.workflows.run import Run
 
 READY = ROOT / "inversions" / "bougainville-radial"
 FOLDS = 5
+GLOBAL_NETWORKS = ("II", "IU", "G", "IC")
 
 
 def invert(folder: Path, model: str, networks: tuple[str, ...] = ()) -> None:
@@ -41,8 +42,13 @@ def invert(folder: Path, model: str, networks: tuple[str, ...] = ()) -> None:
     (folder / "config.toml").write_text(text.replace("events.csv", str(READY / "events.csv")))
     os.environ["CCTOMO_CACHE"] = str(folder / "cache")
     seconds, memory = cctomo("invert", folder)
-    result, fitted = ccTomo.load_result(folder / "out"), ccTomo.Earth.load(folder / "out/model.nd")
-    print(f"{folder.name}: {len(result.kept)} windows, {seconds:.0f} s, {memory:.2f} GB")
+    windows = len(ccTomo.load_result(folder / "out").kept)
+    print(f"{folder.name}: {windows} windows, {seconds:.0f} s, {memory:.2f} GB")
+    describe(folder / "out")
+
+
+def describe(out: Path) -> None:
+    result, fitted = ccTomo.load_result(out), ccTomo.Earth.load(out / "model.nd")
     for block in result.summary["blocks"]:
         radius = np.cbrt(np.linspace(*np.array(block["radius_km"]) ** 3, 2001)[1::2])
         column = fitted.vp_km_s if block["wave"] == "P" else fitted.vs_km_s
@@ -63,6 +69,21 @@ def by_shells(folder: Path) -> None:
         summary = ccTomo.invert(earth, picks, [ccTomo.Unknowns(shells=shells), *others]).summary
         mean = "{mean_percent:+.2f} ± {mean_std_percent:.2f}%".format(**summary["blocks"][0])
         print(f"  {shells} shells: {mean}; log evidence {summary['log_evidence']:.1f}")
+
+
+def on_common_windows(*folders: Path) -> None:
+    """Invert two starts' measurements on only the windows that both of them kept."""
+    tables = [ccTomo.read_picks(folder / "out/picks.h5") for folder in folders]
+    first, second = (each.extra for each in tables)
+    same = np.abs(first["lag_s"][:, None] - second["lag_s"]) < tables[0].period_s[0]
+    for edge in ("from_deg", "to_deg"):
+        same &= first[edge][:, None] == second[edge]
+    for folder, picks, shared in zip(folders, tables, (same.any(1), same.any(0)), strict=True):
+        run = Run(read_config(folder / "config.toml"))
+        result = ccTomo.invert(run.earth, picks.select(shared), run.config.tables.unknowns)
+        result.write(folder / "common")
+        print(f"{folder.name}, on the {shared.sum()} windows that both starts keep")
+        describe(folder / "common")
 
 
 def residuals_in(earth: ccTomo.Earth, observation: Observation, picks: ccTomo.Picks) -> np.ndarray:
@@ -141,7 +162,9 @@ def compare(folder: Path) -> None:
 def main(base: Path) -> None:
     invert(base / "prem", "prem")
     invert(base / "ak135", "ak135")
-    invert(base / "global-networks", "prem", ("II", "IU", "G", "IC"))
+    on_common_windows(base / "prem", base / "ak135")
+    invert(base / "global-networks", "prem", GLOBAL_NETWORKS)
+    invert(base / "global-networks-ak135", "ak135", GLOBAL_NETWORKS)
     by_shells(base / "global-networks")
     compare(base / "prem")
 

@@ -19,6 +19,8 @@ _PRIORS = (
     ("mantle", "P", 8, 0.3, 0.3),
     ("mantle", "S", 8, 0.5, 0.5),
 )
+# Those models differ by up to 0.9% in the outer core's top shell, far more than in any other.
+_TOP_OF_CORE_PERCENT = 1.0
 # The crust and ocean are stood for by two lids, given as shares of the radius with their percent.
 # In the Earth the first is 190 km thick and gives 2 s a bounce. The second, of 32 km, lets that
 # delay vary with period.
@@ -48,6 +50,8 @@ def radial_uncertainty(earth: Earth, crust: bool = True) -> list[Uncertain]:
         low, high = earth.radii_km(layer)
         if high > low:
             patterns = np.column_stack([np.full(shells, shared), own * np.eye(shells)]) / 100
+            if layer == "outer-core":
+                patterns[-1, -1] = _TOP_OF_CORE_PERCENT / 100
             found.append(Uncertain(layer, wave, np.linspace(low, high, shells + 1), patterns))
     if crust:
         shares, percent = np.transpose(_LIDS)

@@ -14,7 +14,7 @@ from ccTomo.base.arrays import FloatArray, Operator, TextArray
 from ccTomo.base.calibrated import UNCHECKED
 from ccTomo.base.waves import WAVES
 from ccTomo.earth.crust import Crust
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.radial import Earth, value_at
 from ccTomo.earth.uncertainty import (
     CRUST,
     Uncertain,
@@ -67,8 +67,12 @@ def unsolved_delays(earth: Earth, given: Given, blocks: Sequence[Block], layers:
             delays *= 1 - _by_row(given, [data.repeats_radial for data in given.sets])[:, None]
         if each.layer == CRUST:
             # Windows feel the globe's mean crust, and data of other names that at their stations.
-            shares = [doubt * separating, doubt * (1 - separating)]
-            delays = np.hstack([delays * share[:, None] for share in shares])
+            mean = delays * (doubt * separating)[:, None]
+            if each.wave == "S":
+                mean = _untied(
+                    mean, shells.steep_delays(earth, each) * (doubt * separating)[:, None]
+                )
+            delays = np.hstack([mean, delays * (doubt * (1 - separating))[:, None]])
             delays = delays[:, delays.any(axis=0)]
         labels += [CRUST if each.layer == CRUST else each.label] * delays.shape[1]
         columns.append(delays)
@@ -90,6 +94,15 @@ def fitted_alongside(earth: Earth, given: Given, unsolved: Unsolved) -> dict[str
         columns = [shells.delays(each.wave, shells.patterns(each)) for each in uncertain]
         terms["radial freedom"] = _FREE * np.hstack(columns) * repeating[:, None]
     return {name: term for name, term in terms.items() if term.size}
+
+
+def _untied(delays_s: FloatArray, steep_s: FloatArray) -> FloatArray:
+    """Return the crust's delay of S legs, and the rest of what its S speed does, as separate errors.
+
+    The rest is the conversion of P waves, which oceans and layering change as much. If the two were
+    one error, P waves would seem to tell the crust's S speed from the mantle's.
+    """
+    return np.hstack([steep_s, delays_s - steep_s])
 
 
 def _by_row(given: Given, values: Sequence[float]) -> FloatArray:
@@ -119,6 +132,14 @@ class _Shells:
         return np.asarray(
             kernel.matmat(patterns) if patterns.size else np.empty((kernel.shape[0], 0))
         )
+
+    def steep_delays(self, earth: Earth, crust: Uncertain) -> FloatArray:
+        """Return the delays by the crust's errors, were they spread through the whole mantle."""
+        middles = (self._radii[1:] + self._radii[:-1]) / 2
+        speed = value_at(earth, earth.vs_km_s, earth.radius_km - middles)
+        inside = (middles > earth.cmb_radius_km) & (speed > 0)
+        time_s = np.divide(np.diff(self._radii), speed, out=np.zeros(len(speed)), where=inside)
+        return self.delays("S", np.outer(inside, time_s @ self.patterns(crust) / time_s.sum()))
 
     def less_solved(self, wave: str, patterns: FloatArray) -> FloatArray:
         own = [block.basis.radii_km for block in self._solved if block.wave == wave]

@@ -110,6 +110,17 @@ def test_a_crust_that_differs_is_not_left_in_the_answer(soft, prem):
     assert abs(solved) < 0.03 < abs(left)
 
 
+def test_p_waves_do_not_tell_the_s_speed_of_the_crust_from_the_mantles(soft, prem):
+    picks, sphere = ccTomo.read_picks(soft / "picks.h5"), ccTomo.Corrections(ellipticity=False)
+    unknown, known = (
+        ccTomo.invert(prem, picks, ccTomo.Unknowns("mantle", "S"), corrections=each).summary
+        for each in (sphere, dataclasses.replace(sphere, crust=False))
+    )
+    # The crust's prior is 3.9 s of the 935 s that ScS takes.
+    assert unknown["blocks"][0]["mean_std_percent"] == pytest.approx(100 * 3.9 / 935, rel=0.2)
+    assert known["blocks"][0]["mean_std_percent"] < 0.15
+
+
 def test_a_recovery_test_runs_on_windows(cctomo, soft, tmp_path):
     text = f"""
         [earth]
