@@ -97,7 +97,7 @@ def fitted_alongside(earth: Earth, given: Given, unsolved: Unsolved) -> dict[str
 
 
 def _untied(delays_s: FloatArray, steep_s: FloatArray) -> FloatArray:
-    """Return the crust's delay of S legs, and the rest of what its S speed does, as separate errors.
+    """Return the crust's delay of S legs, and the rest of what its S speed does, separately.
 
     The rest is the conversion of P waves, which oceans and layering change as much. If the two were
     one error, P waves would seem to tell the crust's S speed from the mantle's.

@@ -17,7 +17,9 @@ import numpy as np
 
 from ccTomo.base.arrays import AnyArray, chunks
 from ccTomo.base.errors import InputError
-from ccTomo.io.text.cells import guarded
+from ccTomo.io.text.writing import csv_lines, quoted
+
+_ROWS_AT_ONCE = 20_000
 
 
 @contextmanager
@@ -74,13 +76,12 @@ def write_csv(path: Path, columns: Mapping[str, AnyArray]) -> None:
 def append_csv(path: Path, columns: Mapping[str, AnyArray]) -> None:
     """Add rows to a CSV file, with the header if they are its first."""
     length = len(next(iter(columns.values())))
-    with path.open("a", encoding="utf-8", errors="replace", newline="") as file:
+    with path.open("ab") as file:
         if not file.tell():
-            file.write(",".join(map(_quoted, columns)) + "\n")
-        # The csv module would test every cell for quoting, and take six times as long.
-        for rows in chunks(length, 50_000):
-            lines = map(",".join, zip(*(_cells(e[rows]) for e in columns.values()), strict=True))
-            file.write("\n".join(line or '""' for line in lines) + "\n")
+            file.write((",".join(map(quoted, columns)) + "\n").encode(errors="replace"))
+        # The csv module would test every cell for quoting, and take many times as long.
+        for rows in chunks(length, _ROWS_AT_ONCE):
+            file.write(csv_lines(column[rows] for column in columns.values()))
 
 
 def to_json(content: Any) -> str:
@@ -95,20 +96,3 @@ def to_json(content: Any) -> str:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     return json.dumps(plain(content), indent=1) + "\n"
-
-
-def _cells(column: AnyArray) -> list[str]:
-    # Columns repeat themselves a great deal, so each distinct value is formatted once.
-    if column.dtype.kind == "f":
-        values, places = np.unique(column.round(7) + 0.0, return_inverse=True)
-        texts = np.array(list(map(repr, values.tolist())), dtype=object)
-        texts[np.isnan(values)] = ""
-        return list(texts[places].tolist())
-    cells = column.tolist()
-    safe = {cell: _quoted(str(cell)) for cell in set(cells)}
-    return list(map(safe.__getitem__, cells))
-
-
-def _quoted(text: str) -> str:
-    text = guarded(text)
-    return '"' + text.replace('"', '""') + '"' if re.search('[,"\r\n]', text) else text

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from ccTomo.earth.fields import Field
 from ccTomo.earth.gridded import GriddedModel, on_grid
 from ccTomo.forward.bases.radial_mean import mean_model
 from ccTomo.forward.modes.structure import mean_earth
-from ccTomo.inverse.result import Result
+from ccTomo.inverse.result import Inputs, Result
 from ccTomo.inverse.summary.comparison import lateral_mantle, likeness, model_of, vertical_time
 from ccTomo.inverse.unknowns import blocks_of
 from ccTomo.io.models.radial_model_file import write_radial_model
@@ -85,7 +86,15 @@ def write_outputs(
             "this result was read from result.h5, which does not hold the data that its report "
             "needs. Copy the folder that it came from, or invert again."
         )
-    describe_result(section, result, inputs, others)
+    # Matplotlib uses one core, so the tables are written on another meanwhile.
+    with ThreadPoolExecutor(1) as beside:
+        tables = beside.submit(_write_tables, stage, result, inputs)
+        describe_result(section, result, inputs, others)
+        tables.result()
+    _write_models(stage, result, inputs, config, checksums)
+
+
+def _write_tables(stage: Path, result: Result, inputs: Inputs) -> None:
     earth, kept = inputs.earth, result.kept
     carried = {
         f"input_{name}" if name in result.fit else name: column if kept.all() else column[kept]
@@ -99,6 +108,12 @@ def write_outputs(
     for number, findings in enumerate(filter(None, (each.findings for each in inputs.accounts))):
         for stem, columns in findings.tables().items():
             write_csv(stage / f"{stem}{f'-{number + 1}' * (number > 0)}.csv", columns)
+
+
+def _write_models(
+    stage: Path, result: Result, inputs: Inputs, config: str, checksums: Mapping[str, str]
+) -> None:
+    earth = inputs.earth
     write_result(stage / "result.h5", result, config, checksums)
     write_netcdf(stage / "model.nc", result, earth.radius_km)
     if inputs.radial:
