@@ -1,4 +1,7 @@
-"""Kernel rows for I4 to I24 on 5 degrees by 20 shells, against peers that give only the paths."""
+"""Kernel rows for I6-I4 to I24-I22 on 5 degrees by 20 shells, against peers that give only paths.
+
+Ours includes finding the arrivals, and one product with the kernel. Each run times both sides.
+"""
 
 import importlib.util
 import time
@@ -11,33 +14,53 @@ from benchmarks.timing import best_of
 
 LEGS = range(4, 25, 2)
 DEPTH_KM = 135
-RAYS_PER_PHASE = 2000
+PICKS, RUNS = 5000, 5
 
 
-def main() -> None:
+def random_picks() -> ccTomo.Picks:
+    """Constituents between stations that are all different, so that no ray is shared."""
     random = np.random.default_rng(0)
-    count = RAYS_PER_PHASE * len(LEGS)
-    picks = ccTomo.Picks(
+    lat, lon = (
+        np.degrees(np.arcsin(random.uniform(-0.99, 0.99, PICKS))),
+        random.uniform(-170, 190, PICKS),
+    )
+    legs = random.choice(LEGS[1:], PICKS)
+    return ccTomo.Picks(
         event_lat=-6.2,
         event_lon=155.1,
         event_depth_km=DEPTH_KM,
-        lat1=np.degrees(np.arcsin(random.uniform(-1, 1, count))),
-        lon1=random.uniform(-180, 180, count),
-        phase1=[f"I{legs}" for legs in LEGS] * RAYS_PER_PHASE,
+        lat1=lat,
+        lon1=lon,
+        lat2=lat + random.uniform(-5, 5, PICKS),
+        lon2=lon + random.uniform(-5, 5, PICKS),
+        phase1=[f"I{each}" for each in legs],
+        phase2=[f"I{each - 2}" for each in legs],
     )
+
+
+def ours(picks: ccTomo.Picks) -> float:
     earth = ccTomo.Earth.load("ak135")
     grid = ccTomo.Voxels.regular(np.linspace(0, earth.radius_km, 21), 5)
-    ours = best_of(lambda: ccTomo.build_kernel(earth, picks, grid)) / count
-    print(f"ccTomo build_kernel: {1e6 * ours:.0f} µs a ray")
-    peers = {"ObsPy get_ray_paths": _obspy}
+    model = np.ones(grid.size)
+    return best_of(lambda: ccTomo.build_kernel(earth, picks, grid).operator @ model) / (2 * PICKS)
+
+
+def main() -> None:
+    picks, peers = random_picks(), {"ObsPy get_ray_paths": _obspy}
     if importlib.util.find_spec("pyrocko"):
         peers["Pyrocko cake"] = _cake
     else:
         # On Python 3.11 its requirements would downgrade NumPy below what ccTomo needs.
         print("Pyrocko is not installed, so cake is left out: pip install --no-deps pyrocko")
-    for name, peer in peers.items():
-        seconds = peer()
-        print(f"{name}: {1e3 * seconds:.1f} ms an arrival, {seconds / ours:,.0f} times ccTomo's")
+    for _ in range(RUNS):
+        own = ours(picks)
+        for name, peer in peers.items():
+            seconds = peer()
+            print(
+                f"ccTomo: {1e6 * own:.0f} µs a ray; {name}: {1e3 * seconds:.1f} ms an arrival, "
+                f"{seconds / own:,.0f} times as long",
+                flush=True,
+            )
 
 
 def _obspy() -> float:

@@ -20,7 +20,8 @@ from ccTomo.inverse.spectrum import Spectrum, random_signs, spectrum_of
 _MOST_PASSES = 60
 # Weights have settled when they move by less than this, with a sampled and an exact spectrum.
 _SETTLED = (2e-2, 2e-3)
-_ROUGH_TOLERANCE = 1e-4
+# While the weights still move, a rough solution is enough, and a rougher one while they move far.
+_ROUGH_TOLERANCE, _FAR_TOLERANCE, _FAR = 1e-4, 2e-3, 0.2
 # The stated prior and the stated errors count as this many observations of their own scales. They
 # only keep those finite where the data resolve next to nothing.
 PRIOR_VOTES = 4.0
@@ -88,16 +89,18 @@ def solve(problem: Problem, solver: Solver) -> Solution:
     weight = 1.0 if solver.weight == "auto" else float(solver.weight)
     latent: FloatArray = np.zeros(problem.prior.shape[1])
     iterations, trouble, previous_step = 0, "", 0.0
-    # While the weights still move, a rough solution is enough.
-    rough = replace(solver, tolerance=max(solver.tolerance, _ROUGH_TOLERANCE))
-    current, checked_at, correction = solver if spectrum.exact else rough, np.inf, 1.0
+    rough, far = (
+        replace(solver, tolerance=max(solver.tolerance, each))
+        for each in (_ROUGH_TOLERANCE, _FAR_TOLERANCE)
+    )
+    current, checked_at, correction = solver if spectrum.exact else far, np.inf, 1.0
     for remaining in track(range(_MOST_PASSES - 1, -1, -1), "Solving"):
         latent, steps, converged = damped_solve(
             problem, pick_weights, weight, spectrum, current, latent
         )
         iterations += steps
-        if not spectrum.exact and not 0.5 < checked_at / weight < 2:
-            checked_at, correction = weight, _probed_share(problem, weight, spectrum, rough)
+        if not spectrum.exact and current is not far and not 0.5 < checked_at / weight < 2:
+            checked_at, correction = weight, _probed_share(problem, weight, spectrum, far)
         model = problem.prior @ latent
         residual = problem.data_s - problem.kernel @ model
         white = problem.noise.whitening(pick_weights) @ residual
@@ -123,7 +126,9 @@ def solve(problem: Problem, solver: Solver) -> Solution:
             )
         if trouble or (settled and current is solver):
             break
-        if settled:
+        if current is far:
+            current = rough if abs(step) < _FAR else far
+        elif settled:
             current = solver
             continue
         # The update creeps when the data say little, so steps that agree are lengthened.

@@ -1,8 +1,8 @@
 """Threaded products with a large CSR matrix; SciPy's use one core."""
 
 import operator
-from collections.abc import Iterable
-from functools import reduce
+from collections.abc import Callable, Iterable
+from functools import partial, reduce
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,8 @@ _Csr = tuple[FloatArray, IntArray, IntArray]
 # A fixed split, so that sums are rounded alike on any number of cores.
 _PARTS = 8
 _WORTH_THREADS = 2_000_000
+# An operand whose rows are each read this often is worth a copy.
+_REREAD = 8
 
 
 def multiply(matrix: SparseMatrix, values: FloatArray, transpose: bool = False) -> FloatArray:
@@ -24,25 +26,32 @@ def multiply(matrix: SparseMatrix, values: FloatArray, transpose: bool = False) 
     """
     if matrix.nnz * (values.size // max(len(values), 1)) < _WORTH_THREADS:
         return np.asarray((matrix.T if transpose else matrix) @ values)
-    single = values.dtype == np.float32 and values.size > len(values)
-    columns = np.ascontiguousarray(values, np.float32 if single else float).reshape(len(values), -1)
-    arrays = (matrix.data, matrix.indices, matrix.indptr), columns
-    (height, size), width = matrix.shape, columns.shape[1]
-    if not transpose:
-        out = np.zeros((height, width), columns.dtype)
-        parts = chunks(height, -(-height // _PARTS))
-        list(thread_map(lambda rows: _gather(*arrays, rows.start, rows.stop, out), parts))
-        return out.reshape(-1, *values.shape[1:])
+    csr = matrix.data, matrix.indices, matrix.indptr
+    (height, size), width = matrix.shape, values.size // len(values)
+    if width == 1:
+        operand: FloatArray = np.ascontiguousarray(values, float).ravel()
+        gather, scatter = _gather, _scatter
+        zeros: Callable[[int], FloatArray] = np.zeros
+    else:
+        from ccTomo.forward.kernels import column_products
+
+        dtype = np.float32 if values.dtype == np.float32 else float
+        operand = column_products.laid_out(values, dtype, matrix.nnz > _REREAD * len(values))
+        gather, scatter = column_products.gather, column_products.scatter
+        zeros = partial(column_products.zeros, width=width, dtype=dtype)
 
     def scattered(rows: slice) -> FloatArray:
-        part = np.zeros((size, width), columns.dtype)
-        _scatter(*arrays, rows.start, rows.stop, part)
+        scatter(csr, operand, rows.start, rows.stop, part := zeros(size))
         return part
 
-    # Each part has a sum of its own, which must cost little beside its entries.
-    count = int(np.clip(matrix.nnz // (10 * size), 2, _PARTS))
-    total = reduce(operator.iadd, thread_map(scattered, chunks(height, -(-height // count))))
-    return np.reshape(total, (-1, *values.shape[1:]))
+    if transpose:
+        # Each part has a sum of its own, which must cost little beside its entries.
+        count = int(np.clip(matrix.nnz // (10 * size), 2, _PARTS))
+        out = reduce(operator.iadd, thread_map(scattered, chunks(height, -(-height // count))))
+    else:
+        out, parts = zeros(height), chunks(height, -(-height // _PARTS))
+        list(thread_map(lambda rows: gather(csr, operand, rows.start, rows.stop, out), parts))
+    return np.reshape(out.reshape(len(out), -1)[:, :width], (-1, *values.shape[1:]))
 
 
 def stack_rows(
@@ -74,48 +83,26 @@ def stack_rows(
 @compiled
 def _gather(csr: _Csr, x: FloatArray, first: int, last: int, out: FloatArray) -> None:
     data, indices, starts = csr
-    width, flat, one = np.uint64(x.shape[1]), x.reshape(-1), np.uint64(1)
-    total = np.empty(x.shape[1], dtype=x.dtype)
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     for row in range(first, last):
         at, end = np.uint64(starts[row]), np.uint64(starts[row + 1])
-        if width == 1:
-            # Two sums hide the wait for each addition.
-            even = odd = 0.0
-            while at + one < end:
-                even += data[at] * flat[np.uint32(indices[at])]
-                odd += data[at + one] * flat[np.uint32(indices[at + one])]
-                at += one + one
-            out[row, 0] = even + odd + (data[at] * flat[np.uint32(indices[at])] if at < end else 0)
-            continue
-        for column in range(width):
-            total[column] = 0
-        # Entries go in pairs, which halves the stores.
-        for pair in range(at, end, 2):
-            other = min(np.uint64(pair) + one, end - one)
-            a, b = x.dtype.type(data[pair]), x.dtype.type(data[other] if other > pair else 0)
-            i, j = np.uint64(indices[pair]) * width, np.uint64(indices[other]) * width
-            for column in range(width):
-                total[column] += a * flat[i + column] + b * flat[j + column]
-        for column in range(width):
-            out[row, column] = total[column]
+        # Several sums hide the wait for each addition.
+        a = b = c = d = 0.0
+        while at + three < end:
+            a += data[at] * x[np.uint32(indices[at])]
+            b += data[at + one] * x[np.uint32(indices[at + one])]
+            c += data[at + two] * x[np.uint32(indices[at + two])]
+            d += data[at + three] * x[np.uint32(indices[at + three])]
+            at += four
+        for left in range(at, end):
+            a += data[left] * x[np.uint32(indices[left])]
+        out[row] = a + b + c + d
 
 
 @compiled
 def _scatter(csr: _Csr, y: FloatArray, first: int, last: int, out: FloatArray) -> None:
     data, indices, starts = csr
-    width, flat = np.uint64(y.shape[1]), out.reshape(-1)
-    # A fresh array is known not to overlap the others, so the inner loop is vectorised.
-    own = np.empty(y.shape[1], dtype=y.dtype)
     for row in range(first, last):
-        begin, end = np.uint64(starts[row]), np.uint64(starts[row + 1])
-        if width == 1:
-            factor = y[row, 0]
-            for at in range(begin, end):
-                flat[np.uint32(indices[at])] += data[at] * factor
-            continue
-        for column in range(width):
-            own[column] = y[row, column]
-        for at in range(begin, end):
-            value, target = y.dtype.type(data[at]), np.uint64(indices[at]) * width
-            for column in range(width):
-                flat[target + column] += value * own[column]
+        factor = y[row]
+        for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            out[np.uint32(indices[at])] += data[at] * factor

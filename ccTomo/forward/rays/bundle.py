@@ -100,8 +100,9 @@ def trace(earth: Earth, requests: RayRequests) -> tuple[Rays, SparseMatrix]:
     found = _chosen_arrivals(earth, phases, codes, wanted, sphere.distance_deg(source, receiver))
     towards, on_axis = sphere.heading(source, receiver)
 
-    # Requests that differ only in how they give the slowness are one ray.
-    geometry = [column[found.index] for column in (codes, *(end[first] for end in ends))]
+    # Requests that differ only in how they give the slowness are one ray. Those with the same ends
+    # stand together: they cross the same cells, which products then find in the processor's cache.
+    geometry = [column[found.index] for column in (*(end[first] for end in ends), codes)]
     distinct, ray_of = distinct_rows([*geometry, found.angle_deg, found.slowness_s_deg])
     served, found = found.index, take(found, distinct)
     copies = np.where(on_axis[found.index] & (found.slowness_s_deg > 1e-7), RING_RAYS, 1)
