@@ -37,11 +37,13 @@ features = ["I1*", "I2*", "I3*", "I4*"]
 )
 
 
-def invert(root: Path, name: str, events: int) -> tuple[float, float]:
+def invert(root: Path, name: str, events: int, flattened: bool = False) -> tuple[float, float]:
     """Invert the first events in a folder, which keeps its caches from one call to the next."""
     folder = root / name
     folder.mkdir(exist_ok=True)
-    (folder / "config.toml").write_text(CONFIG)
+    (folder / "config.toml").write_text(
+        CONFIG.replace("= false", "= true") if flattened else CONFIG
+    )
     lines = (root / "events.csv").read_text().splitlines()
     (folder / "events.csv").write_text("\n".join(lines[: events + 1]))
     os.environ["CCTOMO_CACHE"] = str(folder / "modes")
@@ -109,6 +111,8 @@ def main(root: Path) -> None:
         f"  run again: {rerun:.0f} s; with one more event: {added:.0f} s; each event of the first "
         f"run: {(whole[0] - tenth[0]) / (EVENTS - EVENTS // 10):.1f} s"
     )
+    seconds, memory = invert(root, "whole", EVENTS, flattened=True)
+    print(f"  with ellipticity, from that cache: {seconds:.0f} s and {memory:.2f} GB")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from ccTomo.inverse.spectrum import (
     COLUMNS_AT_ONCE,
     EXACT_SIZE,
     Spectrum,
+    by_columns,
     random_signs,
     spectrum_of,
     unit_columns,
@@ -133,8 +134,12 @@ def _in_single_precision(operator: Operator) -> Operator:
 def responses(solution: Solution, delays_s: FloatArray) -> FloatArray:
     """Return the models that the solver makes of each column of delays, with its weights fixed."""
     system = solution.problem.system(solution.pick_weights)
-    pushed = system.rmatmat(solution.whitening.matmat(delays_s))
-    return np.asarray(solution.problem.prior @ _solved(solution, pushed))
+
+    def of_some(columns: FloatArray) -> FloatArray:
+        pushed = system.rmatmat(solution.whitening.matmat(columns))
+        return np.asarray(solution.problem.prior @ _solved(solution, pushed))
+
+    return by_columns(of_some, delays_s)
 
 
 def prior_shares(solution: Solution, readings: FloatArray) -> FloatArray:

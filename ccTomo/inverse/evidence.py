@@ -16,7 +16,7 @@ from ccTomo.base.calibrated import LATERAL
 from ccTomo.inverse.appraisal import Appraisal
 from ccTomo.inverse.settings import Solver
 from ccTomo.inverse.solver import Solution
-from ccTomo.inverse.spectrum import Spectrum, spectrum_of
+from ccTomo.inverse.spectrum import Spectrum, by_columns, spectrum_of
 
 if TYPE_CHECKING:
     from ccTomo.inverse.summary.error_budget import Leak
@@ -105,7 +105,7 @@ class Marginal:
         white = solution.whitening.matmat(np.column_stack([problem.data_s, *fixed, *free]))
         seen = spectrum.values > 1e-12
         self._values, self._gram = spectrum.values[seen], white.T @ white
-        self._pushed = spectrum.vectors[:, seen].T @ system.rmatmat(white)
+        self._pushed = spectrum.vectors[:, seen].T @ by_columns(system.rmatmat, white)
         self._prior = stated_prior(solver)
         self._rows, self._free = len(weights), len(free)
         widths = [sum(each.shape[1] for each in fixed), *(each.shape[1] for each in free)]

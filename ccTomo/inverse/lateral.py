@@ -22,6 +22,7 @@ from ccTomo.forward.bases.blocks import Block
 from ccTomo.forward.bases.harmonics import Harmonics
 from ccTomo.forward.rays.corrections import Corrections
 from ccTomo.inverse.given import Given
+from ccTomo.inverse.spectrum import by_columns
 
 PREFIX = "lateral "
 # Random fields stand for all patterns of a kind in a large problem, and give its error to 14%.
@@ -108,7 +109,7 @@ def _left_by(corrections: Corrections, kind: Structure) -> float:
 def _delays(given: Given, member: int, block: Block, models: FloatArray) -> FloatArray:
     """Return one member's delays. Anisotropy leaves the mean over directions as it is."""
     data = given.sets[member]
-    delays = np.asarray(data.reference_operator((block,)).matmat(models))
+    delays = by_columns(data.reference_operator((block,)).matmat, models)
     if block.cos_power:
         isotropic = data.reference_operator((Block(block.basis, block.wave),))
         delays = delays - direction_weight(block.cos_power, None) * isotropic.matmat(models)

@@ -3,6 +3,7 @@
 They give the number of patterns that the data resolve at any weight, and the L-curve.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +60,12 @@ def random_signs(random: np.random.Generator, shape: tuple[int, ...]) -> FloatAr
     signs = 2 * random.integers(2, size=shape, dtype=np.int8) - 1
     # Many columns of probes need no more than single precision, and their products are faster so.
     return np.asarray(signs, dtype=np.float32 if len(shape) > 1 else float)
+
+
+def by_columns(function: Callable[[FloatArray], FloatArray], columns: FloatArray) -> FloatArray:
+    """Apply a function to a few columns at a time, since each may fill a row for every ray."""
+    parts = chunks(columns.shape[1], COLUMNS_AT_ONCE) or [slice(0)]
+    return np.hstack([function(columns[:, part]) for part in parts])
 
 
 def unit_columns(size: int, columns: slice) -> FloatArray:

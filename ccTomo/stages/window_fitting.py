@@ -1,13 +1,12 @@
 """The correlogram method for a study of any size, with its costly parts shared out and cached."""
 
-import io
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ccTomo.base.arrays import FloatArray
@@ -23,6 +22,7 @@ from ccTomo.forward.waves.lateral_records import Medium
 from ccTomo.io.models.modes_cache import cached_modes
 from ccTomo.io.results import cache, hdf
 from ccTomo.io.results.correlogram_file import correlogram_from, correlogram_into
+from ccTomo.io.results.fit_cache import fit_from, fit_image
 from ccTomo.measurement.correlograms.stacking import Correlogram, combine
 from ccTomo.measurement.windows.radial_fit import Physics, RadialFit, fit_windows
 from ccTomo.measurement.windows.synthetic_stack import (
@@ -54,33 +54,35 @@ def fit_correlogram(
     if observation.pilot is not None and most_passes > 1:
         first = observation.recordings[:PILOT_EVENTS]
         pilot = replace(observation, stack=observation.pilot, recordings=first, pilot=None)
-        start = _pilot_model(earth, pilot, layers, corrections.gravity, most_passes, folder)
+        physics = Physics(corrections.gravity, None, cached_modes, Synthetics(None))
+        # These events may be too few, where all of them are not.
+        with suppress(InputError):
+            start = _remembered_fit(folder, earth, pilot, layers, physics, most_passes, None).model
     pattern = known.pattern if known and known.is_lateral else None
     physics = Physics(corrections.gravity, spin, cached_modes, Synthetics(folder), pattern)
-    return fit_windows(earth, observation, layers, physics, most_passes, start)
+    return _remembered_fit(folder, earth, observation, layers, physics, most_passes, start)
 
 
-def _pilot_model(
-    earth: Earth,
-    pilot: Observation,
-    layers: list[Uncertain],
-    gravity: bool,
-    most_passes: int,
+def _remembered_fit(
     folder: Path | None,
-) -> FloatArray | None:
-    key = cache.key_of(earth, pilot, layers, gravity, most_passes)
-    if folder and (stored := cache.load(folder, key)):
-        return np.asarray(np.load(io.BytesIO(stored)))
-    physics = Physics(gravity, None, cached_modes, Synthetics(None))
-    try:
-        model = fit_windows(earth, pilot, layers, physics, most_passes).model
-    except InputError:
-        # These events are too few, and all of them may not be.
-        return None
-    if folder:
-        np.save(content := io.BytesIO(), model)
-        cache.store(folder, key, content.getvalue())
-    return model
+    earth: Earth,
+    observation: Observation,
+    layers: list[Uncertain],
+    physics: Physics,
+    most_passes: int,
+    start: FloatArray | None,
+) -> RadialFit:
+    # A 3-D pattern is a function, which has no key.
+    if folder is None or physics.pattern:
+        return fit_windows(earth, observation, layers, physics, most_passes, start)
+    stacked = replace(observation, stack=replace(observation.stack, record_log=None), pilot=None)
+    planet = earth, physics.gravity, physics.rotation_period_h
+    key = cache.key_of(planet, stacked, layers, most_passes, start)
+    if stored := cache.load(folder, key):
+        return fit_from(stored, layers)
+    fit = fit_windows(earth, observation, layers, physics, most_passes, start)
+    cache.store(folder, key, fit_image(fit))
+    return fit
 
 
 @dataclass(frozen=True)

@@ -215,6 +215,12 @@ def test_a_long_study_makes_one_synthetic_for_one_more_event(cctomo, prem, tmp_p
     assert core["mean_percent"] == pytest.approx(1, abs=2.5 * core["mean_std_percent"])
     assert "15 of 15" in (tmp_path / "out/report.html").read_text("utf-8")
 
+    windows = (tmp_path / "out/windows.csv").read_bytes()
+    monkeypatch.delattr(window_fitting, "fit_windows")
+    cctomo("invert", tmp_path)
+    assert (tmp_path / "out/windows.csv").read_bytes() == windows
+    assert summary_of(tmp_path / "out")["blocks"] == [core]
+
 
 def test_the_method_on_its_defaults_takes_ellipticity_out(prem):
     """Records and synthetics both come from our own modes, so this tests the path, not physics."""

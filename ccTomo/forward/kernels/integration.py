@@ -22,7 +22,7 @@ from ccTomo.forward.kernels.products import stack_rows
 from ccTomo.forward.kernels.ray_rows import harmonic_rows, voxel_rows
 from ccTomo.forward.rays.bundle import Rays
 from ccTomo.forward.rays.layers import segments_of
-from ccTomo.forward.rays.paths import LENGTH, TIME, batch_of, make_tracer
+from ccTomo.forward.rays.paths import LENGTH, TIME, batch_of, is_ever_wanted, make_tracer
 
 _RAYS_PER_TASK = 256
 _MANY_ENTRIES = 1e7
@@ -98,6 +98,8 @@ class _RowBuilder:
         """Return one row for each ray."""
         rays, period_s = task
         tracer, basis = self.tracer, self.block.basis
+        if not is_ever_wanted(tracer):
+            return sparse.csr_array((len(rays), basis.size))
         summed = self.column, self.block.cos_power, axis_vector(self.block)
         if isinstance(basis, Cells):
             return cell_rows(basis, tracer, rays, *summed)

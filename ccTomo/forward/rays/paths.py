@@ -146,6 +146,11 @@ def make_tracer(
     )
 
 
+def is_ever_wanted(tracer: Tracer) -> bool:
+    """Whether any of the phases has a leg in a segment that is to be traced."""
+    return bool(tracer.wanted[tracer.passes[:, _SEGMENT].astype(int)].any())
+
+
 def batch_of(rays: Rays) -> Batch:
     """Return rays as compiled loops take them."""
     return Batch(

@@ -3,12 +3,14 @@
 import dataclasses
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ccTomo.base.parallel import thread_map
 from ccTomo.io.output import code_digest, staged
 
 Job = TypeVar("Job")
@@ -78,8 +80,12 @@ def resumed(
     fresh = [not (folder / key).is_file() for key in keys]
     lacking = list(compress(jobs, fresh))
     computed = iter(compute(lacking) if lacking else ())
+    # Entries are read and checked on other threads, a few ahead of their use.
+    stored = thread_map(
+        partial(load, folder), [k for k, n in zip(keys, fresh, strict=True) if not n]
+    )
     for key, job, new in zip(keys, jobs, fresh, strict=True):
-        if not new and (content := load(folder, key)) is not None:
+        if not new and (content := next(stored)) is not None:
             yield Entry(content, cached=True)
             continue
         (content,) = [next(computed)] if new else compute([job])
@@ -87,6 +93,7 @@ def resumed(
             store(folder, key, content)
         yield Entry(content, was_damaged=not new)
     next(computed, None)
+    next(stored, None)
 
 
 def _seal(key: str, content: bytes) -> bytes:

@@ -89,8 +89,10 @@ def combine(total: Correlogram | None, more: Correlogram) -> Correlogram:
     if total is None:
         return more
     pairs = total.pairs + more.pairs
-    summed = total.correlogram * total.pairs[:, None] + more.correlogram * more.pairs[:, None]
-    return replace(total, correlogram=summed / pairs.clip(1)[:, None], pairs=pairs)
+    mean = np.subtract(more.correlogram, total.correlogram, dtype=float)
+    mean *= (more.pairs / pairs.clip(1))[:, None]
+    mean += total.correlogram
+    return replace(total, correlogram=mean, pairs=pairs)
 
 
 def along_curve(

@@ -18,7 +18,7 @@ from ccTomo.forward.modes.sensitivity import responses, speed_kernels
 from ccTomo.forward.waves.lateral_records import Medium
 from ccTomo.measurement.correlograms.stacking import Correlogram
 from ccTomo.measurement.windows.cycles import consistent_delays
-from ccTomo.measurement.windows.errors import WindowNoise, surprises
+from ccTomo.measurement.windows.errors import WindowNoise, overlap_of, surprises
 from ccTomo.measurement.windows.lateral_errors import lateral_terms
 from ccTomo.measurement.windows.layout import Template, Window
 from ccTomo.measurement.windows.matches import JMatcher, Match, Matcher
@@ -91,11 +91,12 @@ class Trial:
         self._require(len(self._windows), "stand above the noise")
         self._of_j_waves = np.array([window.of_j_waves for window in self._windows])
         filters = [self._templates[each.of_j_waves].delay_filter(each) for each in self._windows]
-        self._responses = responses(lines, filters, stack.distance_deg, stack.lag_s)
-        self._kernel = speed_kernels(excitation, conditioning, lines, self._responses)
+        found = responses(lines, filters, stack.distance_deg, stack.lag_s)
+        self._kernel = speed_kernels(excitation, conditioning, lines, found)
+        self._overlap = overlap_of(found.per_energy)
         self._edges_km = modes._request.mesh.edges_km
         seen = self._windows, self._templates[0].weight, self._kernel, self._edges_km
-        self.terms = lateral_terms(earth, observation, *seen, lines, self._responses.per_energy)
+        self.terms = lateral_terms(earth, observation, *seen, lines, found.per_energy)
 
     def measure(
         self,
@@ -157,7 +158,7 @@ class Trial:
         distance = np.array([self._windows[at].distance_deg for at in kept])
         return WindowNoise(
             error_s[kept],
-            self._responses.per_energy[kept],
+            self._overlap[np.ix_(kept, kept)],
             self._names[0][kept],
             distance,
             self.period_s,
@@ -173,12 +174,13 @@ class Trial:
         lateral: FloatArray,
     ) -> tuple[TextArray, FloatArray]:
         """Return the status with outliers marked, and the covariance of the windows still kept."""
-        status = status.copy()
+        status, sizes = status.copy(), None
         while True:
             kept = np.flatnonzero(status == KEPT)
             self._require(len(kept), "match the synthetic")
             own = allowed[np.ix_(kept, kept)]
-            covariance = self.noise_of(kept, error_s, lateral).likeliest(delay_s[kept], own)
+            noise = self.noise_of(kept, error_s, lateral)
+            covariance, sizes = noise.likeliest(delay_s[kept], own, sizes)
             odd = np.abs(surprises(delay_s[kept], covariance + own))
             if odd.max() < WINDOW_ERRORS.outlier:
                 return status, covariance

@@ -10,7 +10,7 @@ _WIDEST_LOG = 6.0
 
 
 class WindowNoise:
-    """The noise of windows, given how each delay answers to the energy of each mode.
+    """The noise of windows, given their `overlap` in modes.
 
     `lateral` holds the two covariances that lateral structure is expected to give them.
     """
@@ -18,16 +18,15 @@ class WindowNoise:
     def __init__(
         self,
         error_s: FloatArray,
-        per_energy: FloatArray,
+        overlap: FloatArray,
         feature: TextArray,
         distance_deg: FloatArray,
         period_s: float,
         lateral: FloatArray,
     ) -> None:
         self.lateral = lateral
-        unit = per_energy / np.linalg.norm(per_energy, axis=1, keepdims=True)
         shared = WINDOW_ERRORS.shared_by_modes
-        correlation = shared * unit @ unit.T + (1 - shared) * np.eye(len(unit))
+        correlation = shared * overlap + (1 - shared) * np.eye(len(overlap))
         self.noise, self.period_s = np.outer(error_s, error_s) * correlation, period_s
         apart = np.abs(np.subtract.outer(distance_deg, distance_deg))
         decay = np.exp(-apart / WINDOW_ERRORS.feature_reach_deg)
@@ -37,8 +36,13 @@ class WindowNoise:
         """Return the covariances at a size of 1: noise, each window's own, features', lateral."""
         return np.array([self.noise, np.eye(len(self.noise)), self.along_feature, *self.lateral])
 
-    def likeliest(self, delay_s: FloatArray, from_model: FloatArray) -> FloatArray:
-        """Return the covariance of greatest evidence, given that which the model's prior causes."""
+    def likeliest(
+        self, delay_s: FloatArray, from_model: FloatArray, guess: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the covariance of greatest evidence, given that which the model's prior causes.
+
+        The logs of its parts' sizes come with it, and serve as the `guess` of a like search.
+        """
         parts = self.parts()
         least = (WINDOW_ERRORS.least_floor * self.period_s) ** 2 * np.eye(len(delay_s))
 
@@ -51,8 +55,15 @@ class WindowNoise:
         floor_s = WINDOW_ERRORS.typical_floor * self.period_s
         start = np.log([1, floor_s, floor_s, 1, 1])
         bounds = optimize.Bounds(start - _WIDEST_LOG, start + _WIDEST_LOG)
-        best = optimize.minimize(demerit, start, jac=True, bounds=bounds, options={"ftol": 1e-5})
-        return np.asarray(least + np.tensordot(np.exp(2 * best.x), parts, 1))
+        guess = start if guess is None else guess
+        best = optimize.minimize(demerit, guess, jac=True, bounds=bounds, options={"ftol": 1e-5})
+        return np.asarray(least + np.tensordot(np.exp(2 * best.x), parts, 1)), best.x
+
+
+def overlap_of(per_energy: FloatArray) -> FloatArray:
+    """Return how far the delays of each two windows answer to the energies of the same modes."""
+    unit = per_energy / np.linalg.norm(per_energy, axis=1, keepdims=True)
+    return np.asarray(unit @ unit.T)
 
 
 def surprise(
@@ -61,7 +72,8 @@ def surprise(
     """Return minus the log of the delays' density, and its slope with the log of each size."""
     variances = np.exp(2 * log_sizes)
     factor = linalg.cho_factor(fixed + np.tensordot(variances, parts, 1))
-    inverse = linalg.cho_solve(factor, np.eye(len(delay_s)))
+    upper = np.triu(linalg.lapack.dpotri(factor[0])[0])
+    inverse = upper + np.triu(upper, 1).T
     weighted = inverse @ delay_s
     value = np.log(np.diag(factor[0])).sum() + weighted @ delay_s / 2
     return float(value), variances * np.tensordot(parts, inverse - np.outer(weighted, weighted))
