@@ -53,7 +53,8 @@ def misses(study, picks, shells):
 def lateral_miss(study, picks):
     """The miss of the mean and its error, were the other layers' radial speeds known."""
     corrections = dataclasses.replace(SPHERE, crust=study.crust)
-    others = [each for each in study.radial if each.radii_km[0] >= CORE_KM[1]]
+    # In the records the map of the crust takes the place of the thinner lid.
+    others = [each for each in study.radial if CORE_KM[1] <= each.radii_km[0] < 6300]
     changed, plain = (ccTomo.synthetic_picks(PREM, picks, each).time_s for each in (others, []))
     picks = picks.replace(time_s=picks.time_s - changed + plain)
     summary = ccTomo.invert(PREM, picks, ccTomo.Unknowns(), corrections=corrections).summary

@@ -41,9 +41,8 @@ def invert(root: Path, name: str, events: int, flattened: bool = False) -> tuple
     """Invert the first events in a folder, which keeps its caches from one call to the next."""
     folder = root / name
     folder.mkdir(exist_ok=True)
-    (folder / "config.toml").write_text(
-        CONFIG.replace("= false", "= true") if flattened else CONFIG
-    )
+    text = CONFIG.replace("ellipticity = false", "") if flattened else CONFIG
+    (folder / "config.toml").write_text(text)
     lines = (root / "events.csv").read_text().splitlines()
     (folder / "events.csv").write_text("\n".join(lines[: events + 1]))
     os.environ["CCTOMO_CACHE"] = str(folder / "modes")

@@ -149,8 +149,11 @@ def prior_shares(solution: Solution, readings: FloatArray) -> FloatArray:
 
 
 def _solved(solution: Solution, right: FloatArray) -> FloatArray:
-    system = solution.problem.system(solution.pick_weights)
-    tolerance = 1e-6 if solution.spectrum.exact else _PROBE_TOLERANCE
+    problem = solution.problem
+    system, tolerance = problem.system(solution.pick_weights), 1e-6
+    if not solution.spectrum.exact:
+        system = _in_single_precision(solution.whitening @ problem.kernel) @ problem.prior
+        tolerance = _PROBE_TOLERANCE
     return _solve_columns(system, solution.spectrum, solution.weight, right, tolerance)[0]
 
 

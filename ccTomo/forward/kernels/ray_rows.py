@@ -31,6 +31,10 @@ from ccTomo.forward.rays.paths import (
     trace_pieces,
 )
 
+# Columns of a piece of a pass: its angles from the pass's beginning, 1 over their difference, and
+# its time or length, which is 0 off the grid.
+_START, _STOP, _PER_ANGLE, _AMOUNT = range(4)
+
 
 @compiled
 def voxel_rows(
@@ -54,45 +58,52 @@ def voxel_rows(
     cells = np.empty(len(ends), dtype=np.int64)
     values, columns, starts = new_rows(len(batch.p))
     nodes, _ = new_workspace(tracer)
-    amounts, first_cells = np.empty(nodes.shape[:2]), np.empty(nodes.shape[:2], dtype=np.int64)
+    # By descent and by its direction, so that a pass reads its pieces in order.
+    pieces = np.empty((len(nodes), 2, nodes.shape[1], 4))
+    first_cells = np.empty(pieces.shape[:3], dtype=np.int64)
+    totals, weights = np.empty(len(nodes)), np.ones(nodes.shape[1])
     for ray in range(len(batch.p)):
         passes, stretch, rate, _ = trace_path(tracer, batch, ray, nodes)
-        _place_pieces(passes, nodes, radii, lateral, column, amounts, first_cells)
+        _place_pieces(passes, nodes, stretch, radii, lateral, column, pieces, first_cells, totals)
         arcs = _cut_circle(bands, batch.source[ray], batch.heading[ray], ends, cells)
         filled = arc = 0
         lap = reached = -1.0
         for at in range(len(passes)):
             slot, steps = int(passes[at, DESCENT]), int(passes[at, NODES]) - 1
-            down, scale = passes[at, SIGN] > 0, passes[at, SHARE] * (rate if column == TIME else 1)
-            top, turn = stretch * passes[at, TOP_ANGLE], stretch * passes[at, SIGN]
-            stop = top + turn * nodes[slot, 0 if down else steps, NODE_ANGLE]
-            if abs(stop - reached) > 1e-9:
-                lap = TURN * math.floor(stop / TURN)
-                arc = min(np.searchsorted(ends[:arcs], stop - lap, side="right"), arcs - 1)
-            for step in range(steps):
-                upper = step if down else steps - 1 - step
-                here, stop = stop, top + turn * nodes[slot, upper + down, NODE_ANGLE]
-                left = scale * amounts[slot, upper]
-                if cos_power:
-                    r0 = nodes[slot, upper + 1 - down, NODE_RADIUS]
-                    r1 = nodes[slot, upper + down, NODE_RADIUS]
-                    _, _, outward, ahead, _ = _chord(r0, r1, here, stop)
-                    left *= _along(axis, batch, ray, outward, ahead) ** cos_power
-                while True:
-                    edge = ends[arc] + lap
-                    last = edge >= stop
-                    part = left if last else left * max(edge - here, 0) / max(stop - here, 1e-300)
-                    if cells[arc] >= 0 and part > 0:
-                        cell = np.uint64(first_cells[slot, upper] + cells[arc])
-                        touched[filled] = cell
-                        filled += row[cell] == 0
-                        row[cell] += part
-                    if last:
-                        break
-                    here, left, arc = max(edge, here), left - part, arc + 1
-                    if arc == arcs:
-                        arc, lap = 0, lap + TURN
-            reached = stop
+            if totals[slot] == 0:
+                continue
+            down = int(passes[at, SIGN] > 0)
+            scale = passes[at, SHARE] * (rate if column == TIME else 1)
+            own = pieces[slot, down]
+            begin = stretch * passes[at, TOP_ANGLE] - (1 - down) * own[steps - 1, _STOP]
+            if abs(begin - reached) > 1e-9:
+                lap = TURN * math.floor(begin / TURN)
+                arc = min(np.searchsorted(ends[:arcs], begin - lap, side="right"), arcs - 1)
+            for step in range(steps if cos_power else 0):
+                first = step if down else steps - step
+                r0 = nodes[slot, first, NODE_RADIUS]
+                r1 = nodes[slot, first + 2 * down - 1, NODE_RADIUS]
+                angles = begin + own[step, _START], begin + own[step, _STOP]
+                _, _, outward, ahead, _ = _chord(r0, r1, *angles)
+                weights[step] = _along(axis, batch, ray, outward, ahead) ** cos_power
+            # Whether a piece or an arc ends first cannot be foretold, so the loop does not branch.
+            step, done = 0, 0.0
+            while step < steps:
+                piece, here = np.uint64(step), np.uint64(arc)
+                edge = ends[here] + (lap - begin)
+                is_last = not edge < own[piece, _STOP]
+                share = min((edge - own[piece, _START]) * own[piece, _PER_ANGLE], 1.0)
+                share = max(max(share, done), 1.0 * is_last)
+                part = (share - done) * scale * own[piece, _AMOUNT] * weights[piece]
+                part *= cells[here] >= 0
+                cell = np.uint64(first_cells[slot, down, piece] + max(cells[here], 0))
+                touched[np.uint64(filled)] = cell
+                filled += (row[cell] == 0) & (part > 0)
+                row[cell] += part
+                step, arc, done = step + is_last, arc + 1 - is_last, share * (1 - is_last)
+                if arc == arcs:
+                    arc, lap = 0, lap + TURN
+            reached = begin + own[steps - 1, _STOP]
         values, columns = store_row(row, touched, filled, values, columns, starts, ray)
     return values[: starts[-1]], columns[: starts[-1]], starts
 
@@ -101,25 +112,37 @@ def voxel_rows(
 def _place_pieces(
     passes: FloatArray,
     nodes: FloatArray,
+    stretch: float,
     radii: FloatArray,
     lateral: int,
     column: int,
-    amounts: FloatArray,
+    pieces: FloatArray,
     first_cells: IntArray,
+    totals: FloatArray,
 ) -> None:
-    """Write each piece's time or length, 0 off the grid, and the first cell of its shell."""
+    """Write each descent's pieces in both directions, their shells' first cells, and its sum."""
     summed, placed = NODE_TIME if column == TIME else NODE_LENGTH, 0
     for at in range(len(passes)):
-        slot, shell = int(passes[at, DESCENT]), len(radii) - 2
-        for upper in range(0 if placed >> slot & 1 else int(passes[at, NODES]) - 1):
+        slot, shell, steps = int(passes[at, DESCENT]), len(radii) - 2, int(passes[at, NODES]) - 1
+        if placed >> slot & 1:
+            continue
+        placed |= 1 << slot
+        totals[slot], whole = 0, stretch * nodes[slot, steps, NODE_ANGLE]
+        for upper in range(steps):
             top, bottom = nodes[slot, upper, NODE_RADIUS], nodes[slot, upper + 1, NODE_RADIUS]
             shell = step_to_shell(radii, shell, (top + bottom) / 2)
             inside = top > radii[0] and bottom < radii[-1]
-            amounts[slot, upper] = inside * (
-                nodes[slot, upper + 1, summed] - nodes[slot, upper, summed]
-            )
-            first_cells[slot, upper] = shell * lateral
-        placed |= 1 << slot
+            amount = inside * max(nodes[slot, upper + 1, summed] - nodes[slot, upper, summed], 0.0)
+            totals[slot] += amount
+            start = stretch * nodes[slot, upper, NODE_ANGLE]
+            stop = stretch * nodes[slot, upper + 1, NODE_ANGLE]
+            for down in range(2):
+                step = upper if down else steps - 1 - upper
+                pieces[slot, down, step, _START] = start if down else whole - stop
+                pieces[slot, down, step, _STOP] = stop if down else whole - start
+                pieces[slot, down, step, _PER_ANGLE] = 1 / max(stop - start, 1e-200)
+                pieces[slot, down, step, _AMOUNT] = amount
+                first_cells[slot, down, step] = shell * lateral
 
 
 @compiled

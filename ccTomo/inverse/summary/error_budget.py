@@ -87,8 +87,14 @@ def _lateral_leak(unsolved: Unsolved, solution: Solution) -> Leak | None:
     kinds = unsolved.lateral(sampled) if unsolved.lateral else {}
     if not kinds:
         return None
-    delays = [_fewer(each) for each in kinds.values()]
-    models = [responses(solution, each) for each in delays]
+    names = np.array([*kinds], dtype="T")
+    # With a million rows these are the largest arrays, so each is held once.
+    fewer = [_fewer(kinds.pop(name)) for name in names.tolist()]
+    widths = [each.shape[1] for each in fewer]
+    all_delays, ends = np.hstack(fewer), np.cumsum(widths)[:-1]
+    del fewer
+    all_models = responses(solution, all_delays)
+    delays, models = np.hsplit(all_delays, ends), np.hsplit(all_models, ends)
     likeliest = None
     if sampled:
         sizes = np.array(
@@ -98,10 +104,10 @@ def _lateral_leak(unsolved: Unsolved, solution: Solution) -> Leak | None:
         radial = [] if unsolved.fitted else [unsolved.delays_s]
         likeliest = Marginal(solution, radial, delays).likeliest()
         sizes = likeliest.sizes
-    widths = [each.shape[1] for each in delays]
-    labels, factors = np.repeat(np.array([*kinds], dtype="T"), widths), np.repeat(sizes, widths)
-    found = dict(zip(kinds, sizes.tolist(), strict=True))
-    scaled = factors * np.hstack(models), False, factors * np.hstack(delays)
+    labels, factors = np.repeat(names, widths), np.repeat(sizes, widths)
+    found = dict(zip(names.tolist(), sizes.tolist(), strict=True))
+    all_delays *= factors
+    scaled = factors * all_models, False, all_delays
     return Leak(labels, *scaled, sizes=found, is_sampled=sampled, likeliest=likeliest)
 
 
