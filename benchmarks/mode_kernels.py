@@ -7,7 +7,7 @@ from ccTomo.earth.perturbed import scaled_shells
 from ccTomo.earth.uncertainty import shares_of_cells
 from ccTomo.forward.modes.catalogue import compute_modes
 from ccTomo.forward.modes.lines import coda_lines, mean_correlogram
-from ccTomo.forward.modes.sensitivity import responses, speed_kernels
+from ccTomo.forward.modes.sensitivity import kernels_of, responses
 from ccTomo.forward.waves.mode_records import coda_request
 from ccTomo.measurement.correlograms.stacking import Correlogram
 from ccTomo.measurement.windows.layout import Template
@@ -49,7 +49,7 @@ def kernels_and_differences(period_s: tuple[float, float]) -> tuple[np.ndarray, 
 
     filters = [template.delay_filter(each) for each in template.choose(among_the_strongest)]
     found = responses(lines, filters, distance, lag)
-    kernel = speed_kernels(excitation, observation.conditioning, lines, found)
+    kernel = kernels_of(excitation, observation.conditioning, lines, found).slowness
     edges = excitation.modes._request.mesh.edges_km
     predicted, measured = [], []
     for wave, *radii in LAYERS:

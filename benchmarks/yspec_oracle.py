@@ -7,8 +7,9 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError, import_extra
+from ccTomo.earth import sphere
 from ccTomo.earth.radial import REGIONS, Earth, region_rows, sea_floor_km
-from ccTomo.earth.sites import Events, Stations
+from ccTomo.earth.sites import TENSOR_COMPONENTS, Events, Stations
 from ccTomo.records.resampling import TimeBase
 
 # YSpec splines between knots, so close ones keep it to the model's straight lines.
@@ -74,7 +75,14 @@ def full_seismograms(
     degrees: int,
     gravity: bool,
 ) -> FloatArray:
-    """Return vertical velocity from the origin on, with attenuation."""
+    """Return one event's vertical velocity from the origin on, with attenuation."""
+    return three_components(earth, event, stations, base, degrees, gravity)[0, :, 0]
+
+
+def three_components(
+    earth: Earth, events: Events, stations: Stations, base: TimeBase, degrees: int, gravity: bool
+) -> FloatArray:
+    """Return `[event, station, up or north or east, sample]`."""
     yspec = import_yspec()
     low, high = 1e3 / base.period_s[1], 1e3 / base.period_s[0]
     calculation = yspec.Calculation(
@@ -86,22 +94,19 @@ def full_seismograms(
         gravity="full" if gravity else "none",
         quantity="velocity",
     )
-    tensor = dict(zip(("rr", "tt", "pp", "rt", "rp", "tp"), event.moment_tensor[0], strict=True))
-    # YSpec takes geographic latitudes, as we do.
-    source = yspec.Source(
-        float(event.lat[0]),
-        float(event.lon[0]),
-        float(event.depth_km[0]),
-        tensor,
-    )
-    receivers = [
-        yspec.Receiver(lat, lon) for lat, lon in zip(stations.lat, stations.lon, strict=True)
+    # YSpec takes latitudes to be geographic on the Earth, whatever the planet.
+    latitude = float if earth.is_earth_sized else lambda lat: float(sphere.geographic(lat))
+    places = zip(events.lat, events.lon, events.depth_km, events.moment_tensor, strict=True)
+    sources = [
+        yspec.Source(latitude(lat), lon, depth_km, dict(zip(TENSOR_COMPONENTS, own, strict=True)))
+        for lat, lon, depth_km, own in places
     ]
-    result = yspec.seismograms(
-        yspec.Model.from_text(yspec_deck(earth)), calculation, source, receivers
-    )
+    places = zip(stations.lat, stations.lon, strict=True)
+    receivers = [yspec.Receiver(latitude(lat), lon) for lat, lon in places]
+    model = yspec.Model.from_text(yspec_deck(earth))
+    result = yspec.seismograms(model, calculation, sources, receivers)
     if not np.allclose(result.time_s[:2], [0, base.step_s]):
         raise InputError(
             f"yspec sampled at {result.time_s[1]} s, not {base.step_s} s. Choose other periods."
         )
-    return np.asarray(result.data[0, :, 0, : base.count])
+    return np.asarray(result.data[..., : base.count])

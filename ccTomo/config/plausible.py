@@ -19,7 +19,12 @@ _TARGET = {
 }
 # A key that is absent has both its bounds in its table or its settings, or is a seed.
 _SIZES = {
-    "earth": {"rotation_period_h": Sizes(0.5, 1e5, huge_is_harmless=True)},
+    "earth": {
+        "rotation_period_h": Sizes(0.5, 1e5, huge_is_harmless=True),
+        "q_shear": Sizes(1, 1e6),
+        "mass_kg": Sizes(1e6, 1e29),
+        "inertia_factor": Sizes(1e-12, 1),
+    },
     "picks": {"period_s": PERIOD_SIZES},
     "data": {"period_s": PERIOD_SIZES},
     "waveforms": {"min_coverage": Sizes(1e-9)},
@@ -38,6 +43,7 @@ _SIZES = {
         "depth_km": _DEPTH,
         "radius_km": _DEPTH,
         "prior_std_percent": Sizes(1e-9),
+        "prior_std_km": Sizes(1e-3),
         "lateral_km": _LENGTH,
         "radial_km": _LENGTH,
     },

@@ -60,6 +60,9 @@ class EarthTable(_Table):
     model: str = "ak135"
     start: str | None = None
     rotation_period_h: Positive | None = None
+    q_shear: Positive | None = None
+    mass_kg: tuple[Positive, Positive] | None = None
+    inertia_factor: tuple[Positive, Positive] | None = None
 
 
 class PicksTable(_Table):

@@ -37,6 +37,8 @@ class Setting:
     start: Sequence[Field] = ()
     event_terms: bool | float | None = None
     station_terms: bool | float | None = None
+    # The change of boundaries, density and Q that the inversion starts from.
+    structure: FloatArray | None = None
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,17 @@ class DataSet(Relinearising):
             f"after cannot be used with {self.kind}, whose rows belong to no one event. Invert "
             "each span of time on its own, by start and end in [select]."
         )
+
+    def structure_kernel(self) -> FloatArray:
+        """Return `[row, quantity]`: the change with the radii of boundaries, density and Q."""
+        raise InputError(
+            f"a boundary, density or Q can be solved for with windows alone, and not with "
+            f'{self.kind}. Use methods = ["correlogram"], and no other data.'
+        )
+
+    def converts_waves(self) -> BoolArray:
+        """Return which rows hold P waves, which convert to S at the surface."""
+        return np.ones(len(self.sigma_s), dtype=bool)
 
     def caveats(self) -> list[str]:
         """Return what the user must be told of these data."""

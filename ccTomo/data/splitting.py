@@ -66,6 +66,8 @@ def _check_residuals(picks: Picks, residual_s: FloatArray) -> list[str]:
             "that of phase2."
         )
     wild = np.abs(residual_s) > np.maximum(_WILD_SIGMAS * picks.sigma_s, _WILD_S)
+    # A window was measured against a synthetic, so it is of its phase however far the model is.
+    wild &= treatment_of(picks).kind != Kind.WINDOW
     advice = "Check their phases, signs, slownesses and coordinates."
     if wild.mean() > 0.5:
         raise InputError(f"most picks are over {_WILD_S} s from their predicted times. {advice}")

@@ -9,6 +9,7 @@ import numpy as np
 from ccTomo.base.arrays import BoolArray, FloatArray, IntArray, SparseMatrix
 from ccTomo.base.errors import InputError
 from ccTomo.earth.radial import Earth
+from ccTomo.earth.structure import QUANTITIES
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,8 @@ class WindowRows:
     then S. `predicted_s` is the time in the model `earth_name`, whose speeds have the checksum
     `earth_digest`. The columns of `shared` are errors that windows share, as shares of `sigma_s`;
     `shared_id` tells them apart in any table. `ellipticity_s` is NaN where it was not computed.
-    `notes` are the caveats of the measurement, which go wherever the windows do.
+    `notes` are the caveats of the measurement, which go wherever the windows do. `structure` is
+    the kernel of QUANTITIES, which earlier releases did not store.
     """
 
     earth_name: str
@@ -31,6 +33,7 @@ class WindowRows:
     predicted_s: FloatArray
     ellipticity_s: FloatArray
     notes: tuple[str, ...] = ()
+    structure: FloatArray | None = None
 
     @property
     def is_window(self) -> BoolArray:
@@ -46,7 +49,8 @@ class WindowRows:
         """Return some rows, or None if no window is among them."""
         if not self.is_window[index].any():
             return None
-        names = ("kernel", "shared", "predicted_s", "ellipticity_s")
+        names = ["kernel", "shared", "predicted_s", "ellipticity_s"]
+        names += ["structure"] * (self.structure is not None)
         return replace(self, **{name: getattr(self, name)[index] for name in names})
 
     def check_model(self, earth: Earth) -> None:
@@ -90,8 +94,14 @@ def join_window_rows(
         shared.append(each.shared @ sparse.csr_array(1.0 * (each.shared_id[:, None] == ids)))
         times.append(np.array([each.predicted_s, each.ellipticity_s]))
     predicted_s, ellipticity_s = np.hstack(times)
+    unknown = [np.full((length, len(QUANTITIES)), np.nan) for length in lengths]
+    structure = [
+        each.structure if each and each.structure is not None else blank
+        for each, blank in zip(tables, unknown, strict=True)
+    ]
     return replace(
         first,
+        structure=np.vstack(structure),
         shared_id=ids,
         kernel=sparse.csr_array(sparse.vstack(kernel, format="csr")),
         shared=sparse.csr_array(sparse.vstack(shared, format="csr")),

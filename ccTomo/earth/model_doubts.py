@@ -38,10 +38,9 @@ def planet_notes(depth_km: FloatArray, density_g_cm3: FloatArray, has_core: bool
     size = f"its radius is {radius_km:g} km, where the Earth's is {EARTH_RADIUS_KM:g}"
     if not is_earth_sized(radius_km):
         return [
-            f"{size}. If it is the Earth, rows are missing. On another planet, latitudes are still "
-            "made geocentric with the Earth's WGS84 flattening, which moves them by up to 0.19°, "
-            "and the default priors, periods, windows and allowances for unknown structure are "
-            "the Earth's. Set your own, and do not rely on the errors without a recovery test."
+            f"{size}. If it is the Earth, rows are missing. On another planet, latitudes are taken "
+            "as planetocentric, and the radius of the core as uncertain. The wavefield method, and "
+            "the allowances for unknown lateral structure, still assume the Earth."
         ]
     notes = []
     if abs(radius_km - EARTH_RADIUS_KM) > _SAME_RADIUS_KM:

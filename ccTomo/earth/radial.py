@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import hashlib
 import importlib.util
+import numbers
 import warnings
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -73,7 +74,7 @@ class Earth:
     icb_radius_km: float
 
     @staticmethod
-    def load(model: str | Path = "ak135") -> "Earth":
+    def load(model: str | Path = "ak135", *, q_shear: float | None = None) -> "Earth":
         """Return a model that ObsPy ships, or the model in a file.
 
         Parameters
@@ -82,7 +83,9 @@ class Earth:
             A name such as "ak135", "prem" or "iasp91", or a file: TauP's, which ends in .nd or
             .tvel, a Mineos card deck, or AxiSEM's .bm. Of an anisotropic model the vertical
             speeds are used, and speeds at another period are moved to 1 s, each with a warning.
-            A planet other than the Earth gets the Earth's defaults, also with a warning.
+            A planet other than the Earth gets one too.
+        q_shear : float, optional
+            The shear Q of all solids, for a model that has no Q. Nothing is lost in compression.
 
         Returns
         -------
@@ -93,6 +96,8 @@ class Earth:
         >>> Earth.load("ak135")
         Earth('ak135', radius 6371 km)
         """
+        if q_shear is not None:
+            return _with_shear_q(Earth.load(model), q_shear)
         path = Path(model)
         if str(model).lower() in shipped_models():
             # An edit of one must not reach those that are loaded later.
@@ -349,3 +354,18 @@ def _with_borrowed_q(earth: Earth) -> Earth:
         qp[rows] = np.interp(nudged, donor.depth_km[source], donor.qp[source])
         qs[rows] = np.interp(nudged, donor.depth_km[source], donor.qs[source])
     return dataclasses.replace(earth, qp=qp, qs=qs, q_source="ak135f")
+
+
+def _with_shear_q(earth: Earth, q_shear: float) -> Earth:
+    if earth.q_source == earth.name:
+        raise InputError(f"{earth.name} has a Q of its own. Leave out q_shear.")
+    if not (isinstance(q_shear, numbers.Real) and 1 < q_shear < np.inf):
+        raise InputError(f"q_shear is {q_shear!r:.60}. Give a number above 1.")
+    qs = float(q_shear) * (earth.vs_km_s > 0)
+    qp = p_quality(earth.vp_km_s, earth.vs_km_s, 0 * qs, qs)
+    return dataclasses.replace(earth, qp=qp, qs=qs, q_source=earth.name)
+
+
+def crossing_time_s(earth: Earth) -> float:
+    """Return the time that a P wave takes along a diameter."""
+    return float(2 * np.trapezoid(1 / earth.vp_km_s, earth.depth_km))

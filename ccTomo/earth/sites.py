@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,8 +20,8 @@ from ccTomo.base.arrays import (
 )
 from ccTomo.base.errors import InputError
 from ccTomo.base.times import as_times
-from ccTomo.earth.radial import EARTH_RADIUS_KM
-from ccTomo.earth.sphere import distance_deg, site_vectors, within_arc
+from ccTomo.earth.radial import EARTH_RADIUS_KM, Earth
+from ccTomo.earth.sphere import distance_deg, geographic, site_vectors, within_arc
 
 # Well below the deepest earthquakes on Earth (700 km) and on the Moon (1200 km).
 MAX_SOURCE_DEPTH_KM = 1500
@@ -353,3 +353,15 @@ class Stations:
     def vectors(self) -> FloatArray:
         """Unit vectors from the centre to the stations."""
         return site_vectors(self.lat, self.lon)
+
+
+Sites = TypeVar("Sites", Events, Stations)
+
+
+def placed_on(earth: Earth | None, sites: Sites) -> Sites:
+    """Return sites whose `vectors` hold on a planet. Off the Earth, latitudes are centric."""
+    if earth is None or earth.is_earth_sized:
+        return sites
+    keys = [key for key in ("lat", "centroid_lat") if hasattr(sites, key)]
+    changed: dict[str, Any] = {key: geographic(getattr(sites, key)) for key in keys}
+    return replace(sites, **changed)

@@ -15,7 +15,7 @@ from ccTomo.earth.fields import speed_percent
 from ccTomo.earth.radial import Earth
 from ccTomo.inverse.given import Given
 from ccTomo.inverse.joint import stacked
-from ccTomo.inverse.nuisance import Nuisance, log_gain
+from ccTomo.inverse.nuisance import Nuisance, gaussian_of, log_gain
 from ccTomo.inverse.priors import dense_prior
 from ccTomo.inverse.solver import Solution
 from ccTomo.inverse.summary.error_budget import Leak
@@ -63,14 +63,10 @@ def appraised(
     therefore fitted here too.
     """
     rest = Nuisance(solution, leak, np.ones(len(solution.latent), dtype=bool), "after")
-    delays_s = rest.noise_scale * np.hstack([each.delays_s for each in changes])
-    white = rest.whitened(np.column_stack([delays_s, solution.problem.data_s]))
-    products = white[:, :-1].T @ white
-    # The noise holds these very delays, so Woodbury's identity takes them out again.
-    without = np.linalg.solve(np.eye(len(products)) - products[:, :-1], products)
-    # As a term of the noise their prior grew with it, and that is undone.
-    scale = rest.prior_scale / rest.noise_scale
-    curvature, pull = scale**2 * without[:, :-1], scale * without[:, -1]
+    delays_s = np.hstack([each.delays_s for each in changes])
+    curvature, pull, counted = gaussian_of(
+        rest, delays_s, solution.problem.data_s, rest.prior_scale
+    )
     gain = float(log_gain(curvature, pull))
     covariance = np.linalg.inv(curvature + np.eye(len(pull)))
     owner = np.repeat(np.arange(len(changes)), [each.prior.shape[1] for each in changes])
@@ -91,7 +87,7 @@ def appraised(
                 "regions": _regions(each.part, percent, std),
             }
         )
-    return found, gain - float(log_gain(without[:, :-1], without[:, -1]))
+    return found, gain - counted
 
 
 def _regions(part: Part, percent: FloatArray, std_percent: FloatArray) -> list[ChangeRegion]:

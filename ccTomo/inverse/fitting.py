@@ -19,6 +19,7 @@ from ccTomo.inverse.iteration import Iterated, iterate
 from ccTomo.inverse.joint import Joint
 from ccTomo.inverse.priors import pattern_numbers, prior_operator
 from ccTomo.inverse.settings import Solver
+from ccTomo.inverse.structure import STRUCTURE, Structure
 from ccTomo.inverse.summary.error_budget import Leak, leak_of
 from ccTomo.inverse.unknowns import Part, Unknowns, blocks_of, parts_of
 from ccTomo.inverse.unsolved import Unsolved, fitted_alongside, unsolved_delays
@@ -63,6 +64,7 @@ class Fitter:
     forward: Forward
     solver: Solver
     wants_unsolved: bool
+    structure: Structure | None = None
 
     def fit(self, unknowns: Sequence[Unknowns | Block]) -> Fitted:
         """Iterate to the best model."""
@@ -82,6 +84,9 @@ class Fitter:
         if has_rows and any(each.separates_layers for each in given.sets):
             unsolved = unsolved_delays(earth, given, blocks, self.wants_unsolved)
             alongside = fitted_alongside(earth, given, unsolved)
+        if self.structure:
+            kernel = np.vstack([each.structure_kernel() for each in given.sets])
+            alongside[STRUCTURE] = kernel @ self.structure.factor
         if changes:
             alongside["change"] = np.hstack([each.delays_s for each in changes])
         joint = Joint(given.members, prior_operator(parts), pattern_numbers(parts), alongside)

@@ -10,7 +10,7 @@ from ccTomo.base.arguments import typed
 from ccTomo.base.arrays import AnyArray
 from ccTomo.base.errors import InputError
 from ccTomo.data.coda.table import Coda
-from ccTomo.data.picks import Picks, join_columns
+from ccTomo.data.picks import Picks, join_columns, windows_of
 from ccTomo.data.sets import Setting
 from ccTomo.data.settings import Forward
 from ccTomo.earth.fields import Field
@@ -31,11 +31,12 @@ from ccTomo.inverse.settings import Errors, Solver
 from ccTomo.inverse.shapes.errors import add_errors, posterior_with, with_shapes
 from ccTomo.inverse.shapes.kinds import free_in
 from ccTomo.inverse.shapes.search import search
+from ccTomo.inverse.structure import STRUCTURE, appraise_structure, structure_of
 from ccTomo.inverse.summary.error_budget import error_budget
 from ccTomo.inverse.summary.fits import Fits, fit_columns
 from ccTomo.inverse.summary.maps import maps_of, summary_of
 from ccTomo.inverse.summary.notes import caveats
-from ccTomo.inverse.unknowns import Unknowns
+from ccTomo.inverse.unknowns import Unknowns, speeds_among
 
 _NO_ERRORS = (
     'Errors were not computed. Set method = "probed" in [errors] for them; it takes longer.'
@@ -54,6 +55,8 @@ def invert(
     errors: Errors | None = None,
     start: Sequence[Field] = (),
     weights: Mapping[str, float] | None = None,
+    mass_kg: tuple[float, float] | None = None,
+    inertia_factor: tuple[float, float] | None = None,
 ) -> Result:
     """Invert picks or coda for speed changes from a radial model, and appraise the answer.
 
@@ -80,6 +83,9 @@ def invert(
         3-D models that the inversion starts from, and that the result includes.
     weights : dict of float, optional
         By name, a factor on the squared misfit: 0.25 counts data as if their errors were doubled.
+    mass_kg, inertia_factor : (float, float), optional
+        The planet's mass, and its mean moment of inertia over M R², each with its error. They are
+        data on its boundaries and densities. Every layer's density is then solved for.
 
     Returns
     -------
@@ -94,14 +100,26 @@ def invert(
     np.float64(1.0)
     """
     forward, solver, errors = forward or Forward(), solver or Solver(), errors or Errors()
+    lasting, later = _by_date(unknowns)
+    stated = [each for each in lasting if isinstance(each, Unknowns)]
+    bulk = {"mass_kg": mass_kg, "inertia_factor": inertia_factor}
+    structure = structure_of(earth, stated, _has_only_windows(picks), **bulk)
+    lasting = speeds_among(lasting)
 
     def data_on(blocks: tuple[Block, ...]) -> Given:
         terms = errors.event_terms, errors.station_terms
-        setting = Setting(earth, blocks, Corrections(), forward, start, *terms)
+        setting = Setting(
+            earth,
+            blocks,
+            Corrections(),
+            forward,
+            start,
+            *terms,
+            structure.mean if structure else None,
+        )
         return given_data(picks, setting, corrections, weights)
 
-    lasting, later = _by_date(unknowns)
-    fitter = Fitter(earth, data_on, later, forward, solver, errors.unsolved)
+    fitter = Fitter(earth, data_on, later, forward, solver, errors.unsolved, structure)
     free = free_in(earth, lasting)
     _check_offered(picks, forward, bool(free), bool(later))
     repeated = check_repeats(picks)
@@ -114,7 +132,7 @@ def invert(
     if method == "auto":
         method = affordable_method(given.sets, solution, errors)
     appraisal = appraise(solution, projections, method, errors.probes)
-    needs_leak = method != "none" or bool(free or later)
+    needs_leak = method != "none" or bool(free or later or structure)
     leak, by_shapes = fitted.leak if needs_leak else None, None
     appraisal = leak.added_to(appraisal) if leak else appraisal
     if shapes:
@@ -128,6 +146,11 @@ def invert(
     further = 0.0
     if later:
         summary["changes"], further = appraised(fitted.changes, solution, leak)
+    unresolved: list[str] = []
+    if structure:
+        found = appraise_structure(earth, structure, fitted.alongside[STRUCTURE], solution, leak)
+        summary |= {"boundaries": found.boundaries, "properties": found.properties}
+        further, unresolved = further + found.log_evidence_gain, found.notes
     if shapes:
         add_errors(summary["blocks"], projections, lasting, shapes)
         further += shapes.occam
@@ -139,7 +162,7 @@ def invert(
         for name, each in summary["data"].items()
         for note in each["notes"]
     ]
-    notes += repeated + [_NO_ERRORS] * (method == "none")
+    notes += unresolved + repeated + [_NO_ERRORS] * (method == "none")
     notes += shapes.notes if shapes else []
     inputs = _inputs(earth, given, errors, isinstance(picks, Mapping))
     if inputs.radial and not all(fills_shells(part.block.basis) for part in parts):
@@ -184,6 +207,15 @@ def _by_date(unknowns: object) -> tuple[list[Unknowns | Block], list[Unknowns]]:
             "unknowns without after."
         )
     return [each for each in listed if each not in later], later
+
+
+def _has_only_windows(picks: object) -> bool:
+    """Whether all data are windows that know how they depend on the planet's boundaries."""
+    data = picks.values() if isinstance(picks, Mapping) else [picks]
+    tables = [windows_of(each) if isinstance(each, Picks) else None for each in data]
+    return all(
+        each and each.structure is not None and np.isfinite(each.structure).all() for each in tables
+    )
 
 
 def _check_offered(picks: object, forward: Forward, is_free: bool, is_dated: bool) -> None:

@@ -72,6 +72,22 @@ class Nuisance:
         return np.asarray(self.prior_scale * (self._solution.problem.prior @ latent))
 
 
+def gaussian_of(
+    rest: Nuisance, delays_s: FloatArray, data_s: FloatArray, prior_scale: float
+) -> tuple[FloatArray, FloatArray, float]:
+    """Return the curvature and pull of unit variables that were fitted as a term of the noise.
+
+    The last number is what they added to the log of the evidence as such a term.
+    """
+    white = rest.whitened(np.column_stack([rest.noise_scale * delays_s, data_s]))
+    products = white[:, :-1].T @ white
+    # The noise holds these very delays, so Woodbury's identity takes them out again.
+    without = np.linalg.solve(np.eye(len(products)) - products[:, :-1], products)
+    # As a term of the noise their prior grew with it, and that is undone.
+    scale, counted = prior_scale / rest.noise_scale, log_gain(without[:, :-1], without[:, -1])
+    return scale**2 * without[:, :-1], scale * without[:, -1], float(counted)
+
+
 def log_gain(curvature: FloatArray, pull: FloatArray) -> FloatArray:
     """Return what unit variables add to the log of the evidence, for each of a stack of problems.
 

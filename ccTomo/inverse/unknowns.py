@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Final, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -21,6 +21,13 @@ from ccTomo.base.limits import (
 )
 from ccTomo.base.waves import Wave
 from ccTomo.earth.radial import Earth
+from ccTomo.earth.structure import (
+    BOUNDARY_NAMES,
+    RADIUS,
+    Quantity,
+    boundary_km,
+    doubtful_boundaries,
+)
 from ccTomo.forward.bases.axes import checked_axis
 
 # Reading a config must not wait for SciPy, which the bases import.
@@ -33,6 +40,8 @@ FREE: Final = "free"
 _LATERAL_SHARE = 0.3
 _RADIAL_SHARE = 0.2
 _DEFAULT_CELL_DEG = 15
+# Over twice what the radii of ObsPy's models differ by, but for its oldest.
+_PRIOR_IN_EARTH_KM, _MOST_PRIOR_KM = 10.0, 500
 _DEFAULT_DEGREE = 4
 # The solver and its errors hold about a thousand vectors of the model's length.
 _BYTES_PER_UNKNOWN = 8000.0
@@ -84,6 +93,15 @@ class Unknowns:
         A date in UTC, such as "2010-01-01". These unknowns are then a change that only events from
         then on feel, in shells or hemispheres. It is given in `summary["changes"]`, and the rest of
         the result is the model of before. The picks need a column `event_time`.
+    boundary : {"cmb", "icb"}, optional
+        Solve for the radius of the core or the inner core, and give no other key but the next. It
+        needs windows of the correlogram, and is given in `summary["boundaries"]`.
+    prior_std_km : float, optional
+        How far that radius may be from the model's; 10 km in the Earth unless given, and 3% of it
+        in another planet.
+    property : {"speed", "density", "q"}
+        Density or Q is one number for the whole `layer`, with the prior `prior_std_percent`. It
+        needs windows too, and is given in `summary["properties"]`.
 
     Examples
     --------
@@ -109,11 +127,15 @@ class Unknowns:
     axis: tuple[float, float] | Literal["free"] | None = None
     boundaries_deg: tuple[float, float] | Literal["free"] | None = None
     after: str | None = None
+    boundary: Literal["cmb", "icb"] | None = None
+    prior_std_km: float | None = None
+    property: Literal["speed", "density", "q"] = "speed"
 
     def __post_init__(self) -> None:
         if self.after is not None:
             object.__setattr__(self, "after", _checked_date(self.after))
         check_fields(self)
+        _check_structure(self)
         if self.basis not in ("shells", "octants", "voxels", "harmonics", "hemispheres"):
             raise InputError(
                 f"basis is '{self.basis}'. Use shells, hemispheres, octants, voxels or harmonics."
@@ -147,6 +169,66 @@ class Unknowns:
             raise InputError(
                 "after goes with shells or hemispheres of a fixed shape, without anisotropy."
             )
+
+
+def _check_structure(unknowns: Unknowns) -> None:
+    if unknowns.boundary not in (None, *BOUNDARY_NAMES):
+        raise InputError(f'boundary is {unknowns.boundary!r}. Use "cmb" or "icb".')
+    if unknowns.property not in ("speed", "density", "q"):
+        raise InputError(f'property is {unknowns.property!r}. Use "speed", "density" or "q".')
+    if unknowns.prior_std_km is not None:
+        if unknowns.boundary is None:
+            raise InputError('prior_std_km goes with boundary. Add boundary = "cmb" or "icb".')
+        if not 0 < unknowns.prior_std_km <= _MOST_PRIOR_KM:
+            raise InputError(
+                f"prior_std_km is {unknowns.prior_std_km}. Give above 0 and up to {_MOST_PRIOR_KM}."
+            )
+    if is_speed(unknowns):
+        return
+    own = (
+        ("boundary", "prior_std_km")
+        if unknowns.boundary
+        else ("property", "layer", "prior_std_percent")
+    )
+    for each in fields(unknowns):
+        if each.name not in own and not np.array_equal(getattr(unknowns, each.name), each.default):  # type: ignore[arg-type]
+            raise InputError(
+                f"{each.name} does not go with {own[0]}, which is one number. Remove it."
+            )
+
+
+def is_speed(unknowns: object) -> bool:
+    """Whether some unknowns are speeds, and not a boundary, density or Q."""
+    return not isinstance(unknowns, Unknowns) or (
+        not unknowns.boundary and unknowns.property == "speed"
+    )
+
+
+def speeds_among(unknowns: "Sequence[Unknowns | Block]") -> "list[Unknowns | Block]":
+    """Return the unknowns of speed. A result needs some, so the mantle's stands in for none."""
+    return [*filter(is_speed, unknowns)] or [Unknowns("mantle")] * bool(unknowns)
+
+
+def quantity_priors(earth: Earth, unknowns: "Sequence[Unknowns | Block]") -> dict[Quantity, float]:
+    """Return the prior of each boundary, density and Q among some unknowns."""
+    priors: dict[Quantity, float] = {}
+    for each in (each for each in unknowns if isinstance(each, Unknowns) and not is_speed(each)):
+        if each.boundary:
+            if not boundary_km(earth, each.boundary):
+                raise InputError(
+                    f"{earth.name} has no {BOUNDARY_NAMES[each.boundary]}. Remove that boundary."
+                )
+            default_km = doubtful_boundaries(earth).get(each.boundary, _PRIOR_IN_EARTH_KM)
+            quantity, prior = Quantity(each.boundary, RADIUS), each.prior_std_km or default_km
+        else:
+            layer_radii(earth, each.layer, None)
+            quantity, prior = Quantity(each.layer, each.property), each.prior_std_percent / 100
+        if quantity in priors:
+            raise InputError(
+                f"the {quantity.property} of the {quantity.of} is given twice. Keep one."
+            )
+        priors[quantity] = prior
+    return priors
 
 
 def is_free(unknowns: Unknowns) -> bool:
@@ -366,6 +448,8 @@ def parts_of(earth: Earth, unknowns: "Sequence[Unknowns | Block]") -> tuple[Part
 
     if not unknowns:
         raise InputError("there is nothing to solve for. Add an [[unknowns]] block.")
+    quantity_priors(earth, unknowns)
+    unknowns = speeds_among(unknowns)
     if stated := [each for each in unknowns if isinstance(each, Unknowns)]:
         check_size(earth, stated)
     parts, groups = [], dict[int, int]()

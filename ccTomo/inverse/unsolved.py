@@ -67,11 +67,11 @@ def unsolved_delays(earth: Earth, given: Given, blocks: Sequence[Block], layers:
             delays *= 1 - _by_row(given, [data.repeats_radial for data in given.sets])[:, None]
         if each.layer == CRUST:
             # Windows feel the globe's mean crust, and data of other names that at their stations.
-            mean = delays * (doubt * separating)[:, None]
+            mean: FloatArray = delays * (doubt * separating)[:, None]
             if each.wave == "S":
-                mean = _untied(
-                    mean, shells.steep_delays(earth, each) * (doubt * separating)[:, None]
-                )
+                converts = np.concatenate([data.converts_waves() for data in given.sets])
+                steep = np.where(converts[:, None], shells.steep_delays(earth, each), delays)
+                mean = _untied(mean, steep * (doubt * separating)[:, None])
             delays = np.hstack([mean, delays * (doubt * (1 - separating))[:, None]])
             delays = delays[:, delays.any(axis=0)]
         labels += [CRUST if each.layer == CRUST else each.label] * delays.shape[1]

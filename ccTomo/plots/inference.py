@@ -1,5 +1,6 @@
 """The report's account of shapes, of changes with time, and of how well the model predicts."""
 
+from ccTomo.earth.structure import BOUNDARY_NAMES
 from ccTomo.inverse.summary.schema import BlockMean, Summary
 from ccTomo.plots.report import Section, with_error
 
@@ -42,6 +43,24 @@ def shape_headlines(block: BlockMean) -> list[str]:
         lines.append(
             f"{block['wave']} speed of the {place} {_eastwards(halves[0]['lon'])}, less that of "
             f"the other hemisphere: {size}%."
+        )
+    return lines
+
+
+def structure_headlines(summary: Summary) -> list[str]:
+    """Return a line on each boundary, density and Q that was solved for."""
+    lines = []
+    for name, each in summary.get("boundaries", {}).items():
+        radius = "{radius_km:.1f} ± {std_km:.1f} km".format(**each)
+        lines.append(
+            f"Radius of the {BOUNDARY_NAMES[name]}: {radius}, where {summary['earth']} has "
+            f"{each['reference_km']:g}{', unresolved' * (not each['resolved'])}."
+        )
+    for own in summary.get("properties", []):
+        change = with_error(own["percent"], own["std_percent"])
+        lines.append(
+            f"{own['property'].capitalize()} of the {own['layer']}: {change}% from "
+            f"{summary['earth']}{', unresolved' * (not own['resolved'])}."
         )
     return lines
 

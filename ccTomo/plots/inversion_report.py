@@ -18,7 +18,13 @@ from ccTomo.plots import diagnostics, mantle_maps, models, wavefield
 from ccTomo.plots.angle_residuals import angle_pictures
 from ccTomo.plots.axis_angles import axes_of
 from ccTomo.plots.correlograms import delays_picture
-from ccTomo.plots.inference import change_headlines, describe_prediction, place_of, shape_headlines
+from ccTomo.plots.inference import (
+    change_headlines,
+    describe_prediction,
+    place_of,
+    shape_headlines,
+    structure_headlines,
+)
 from ccTomo.plots.profiles import radial_model_picture
 from ccTomo.plots.report import Section, with_error
 from ccTomo.plots.sections import Place
@@ -84,6 +90,7 @@ def _add_headlines(
             f"Against {name}, the mantle's vertical time at degrees 1 to {BROAD_DEGREE} correlates "
             f"at {each['correlation']:.2f}, at {each['size_ratio']:.2f} times the size."
         )
+    section.headlines += structure_headlines(summary)
     for block in summary["blocks"]:
         mean = with_error(block["mean_percent"], block["mean_std_percent"])
         section.headlines.append(

@@ -1,11 +1,11 @@
 """Running-mean normalisation and whitening (Tkalčić et al. 2020, eqs. 13 to 15)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
-from ccTomo.base.arrays import BoolArray, FloatArray, chunks
+from ccTomo.base.arrays import AnyArray, BoolArray, FloatArray, chunks
 from ccTomo.base.compiled import compiled
 from ccTomo.base.parallel import thread_map
 from ccTomo.earth.sites import Stations
@@ -14,41 +14,64 @@ from ccTomo.records.resampling import TimeBase
 
 @dataclass(frozen=True)
 class Records:
-    """One row of samples a station, on a common time base; 0 where `valid` is False."""
+    """One row of samples a station, on a common time base; 0 where `valid` is False.
+
+    Where horizontals are wanted, `level` is `[station, east or north, sample]`.
+    """
 
     stations: Stations
     base: TimeBase
     samples: FloatArray
     valid: BoolArray
+    level: FloatArray | None = None
 
 
 def condition(records: Records, normalisation_s: float, whitening_hz: float) -> Records:
-    """Return band-passed records of unit rms. A width of 0 skips that step."""
-    base = records.base
+    """Return band-passed records of unit rms. A width of 0 skips that step.
+
+    A station's two horizontals share their gains, so that they can be turned afterwards.
+    """
+    others = records.valid, records.base, normalisation_s, whitening_hz
+    level = None if records.level is None else _conditioned(records.level, *others)
+    return replace(
+        records, samples=_conditioned(records.samples[:, None], *others)[:, 0], level=level
+    )
+
+
+def _conditioned(
+    channels: FloatArray,
+    has_data: BoolArray,
+    base: TimeBase,
+    normalisation_s: float,
+    whitening_hz: float,
+) -> FloatArray:
     # The padding outlasts the band-pass's ringing, which would wrap round.
     length = fft.next_fast_len(base.count + round(20 * base.period_s[1] / base.step_s), True)
     frequency = fft.rfftfreq(length, base.step_s)
     gain = base.band_pass(frequency).astype(np.float32)
     kept = gain * ((frequency > base.kept_hz[0]) & (frequency < base.kept_hz[1]))
-    out = np.empty_like(records.samples)
+    out = np.empty_like(channels)
+
+    def size(values: AnyArray) -> FloatArray:
+        return np.asarray(np.hypot.reduce(np.abs(values), axis=1))
 
     def process(rows: slice) -> None:
-        valid, samples = records.valid[rows], records.samples[rows]
+        valid, samples = has_data[rows], channels[rows]
         # Single precision must hold counts and metres a second alike.
-        samples = samples / np.abs(samples).max(axis=1, keepdims=True).clip(1e-35)
+        samples = samples / np.abs(samples).max(axis=(1, 2), keepdims=True).clip(1e-35)
         if normalisation_s:
-            in_band = fft.irfft(fft.rfft(samples, length) * gain**2, length)[:, : base.count]
+            in_band = fft.irfft(fft.rfft(samples, length) * gain**2, length)[..., : base.count]
             half = round(normalisation_s / base.step_s / 2)
-            samples *= inverse_running_mean(np.abs(in_band) * valid, valid, half)
+            samples *= inverse_running_mean(size(in_band) * valid, valid, half)[:, None]
         spectra = fft.rfft(samples, length)
         if whitening_hz:
-            spectra *= whitening(np.abs(spectra), whitening_hz / frequency[1])
-        samples = fft.irfft(spectra * kept, length)[:, : base.count] * valid
-        energy = np.einsum("ij,ij->i", samples, samples) / valid.sum(axis=1).clip(1)
-        out[rows] = samples / np.sqrt(energy).clip(1e-30)[:, None].astype(np.float32)
+            spectra *= whitening(size(spectra), whitening_hz / frequency[1])[:, None]
+        samples = fft.irfft(spectra * kept, length)[..., : base.count] * valid[:, None]
+        energy = np.einsum("ikj,ikj->i", samples, samples) / valid.sum(axis=1).clip(1)
+        out[rows] = samples / np.sqrt(energy).clip(1e-30)[:, None, None].astype(np.float32)
 
     list(thread_map(process, chunks(len(out), 32)))
-    return Records(records.stations, base, out, records.valid)
+    return out
 
 
 def whitening(amplitudes: FloatArray, width: float) -> FloatArray:

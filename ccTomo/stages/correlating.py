@@ -1,23 +1,36 @@
 """From records to their global correlogram."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ccTomo.base.arguments import typed
-from ccTomo.base.arrays import take
+from ccTomo.base.arrays import concatenate, take
+from ccTomo.base.errors import InputError
 from ccTomo.base.record_log import notes_of
-from ccTomo.earth.sites import Events, Stations
+from ccTomo.earth.radial import Earth
+from ccTomo.earth.sites import Events, Stations, placed_on
 from ccTomo.io.results import hdf
 from ccTomo.io.results.correlogram_file import correlogram_from
-from ccTomo.measurement.correlograms.stacking import Correlogram, combine
-from ccTomo.measurement.windows.synthetic_stack import PILOT_EVENTS, Observation, Recording
+from ccTomo.measurement.correlograms.between_sources import (
+    stack_between_sources,
+    unknown_mechanisms_note,
+)
+from ccTomo.measurement.correlograms.stacking import Binning, Correlogram, combine
+from ccTomo.measurement.windows.synthetic_stack import PILOT_EVENTS, Observation, Recording, Sources
+from ccTomo.records.conditioning import Records
+from ccTomo.records.resampling import TimeBase
 from ccTomo.stages.arguments import study_of
 from ccTomo.stages.event_work import Correlating, Dissecting
 from ccTomo.stages.screening import known_faults
 from ccTomo.stages.settings import CorrelogramSettings, RecordSettings, check_window
 from ccTomo.stages.study import Reading, Study
+
+# This leaves one pair in most bins of a degree. It decides only whether a note is given.
+_FEW_PAIRS = 200
 
 
 @typed
@@ -34,6 +47,9 @@ def correlate(
     max_lag_s: float = CorrelogramSettings.max_lag_s,
     max_offset_deg: float | None = None,
     min_coverage: float = RecordSettings.min_coverage,
+    pairs: str = CorrelogramSettings.pairs,
+    components: str = CorrelogramSettings.components,
+    earth: Earth | None = None,
 ) -> Correlogram:
     """Correlate the coda of all pairs of stations, and stack by distance over all events.
 
@@ -42,7 +58,7 @@ def correlate(
     Parameters
     ----------
     records : obspy.Stream, str or list of str
-        Vertical records, or patterns of files in which {event} stands for an event's name. Files
+        Records, or patterns of files in which {event} stands for an event's name. Files
         are read one event at a time, and once however many patterns match them. A pattern that
         matches nothing is warned of.
     events : Events or obspy.Catalog
@@ -63,6 +79,13 @@ def correlate(
         Keep only pairs whose great circle passes this near the event.
     min_coverage : float
         The share of the window that a record must cover.
+    pairs : {"stations", "sources"}
+        Correlate between stations for each event, or between events at each station.
+    components : {"ZZ", "RR", "TT", "ZR"}
+        Vertical, radial or transverse, turned for each pair of stations. All but "ZZ" need three
+        components at each station.
+    earth : Earth, optional
+        The planet. It is needed between sources, and for the latitudes of any but the Earth.
 
     Returns
     -------
@@ -81,10 +104,27 @@ def correlate(
     """
     settings = CorrelogramSettings.among(locals())
     study = study_of(records, events, stations, settings, min_coverage)
-    stack = observe(study, settings, reading := Reading(settings.window_s)).stack
-    for note in notes_of(reading.log):
+    observation = observe(study, settings, reading := Reading(settings.window_s), earth=earth)
+    for note in notes_of(reading.log) + notes_on_sources(observation):
         warnings.warn(note, stacklevel=3)
-    return stack
+    return observation.stack
+
+
+def notes_on_sources(observation: Observation) -> list[str]:
+    """Return what a user must be told of a correlogram between sources."""
+    if not observation.sources:
+        return []
+    stack, events = observation.stack, concatenate([each.event for each in observation.recordings])
+    different = int(stack.pairs.sum()) - sum(len(each.stations) for each in observation.recordings)
+    notes = [unknown_mechanisms_note(events)]
+    if different < _FEW_PAIRS:
+        notes.append(
+            f"These {len(events)} events make only {different} pairs of different events, in "
+            f"{np.count_nonzero(stack.pairs[1:])} of {len(stack.pairs) - 1} bins of distance. Each "
+            "bin is then about one correlation, in which features are seldom above the noise. Do "
+            "not read one off this figure: that takes some tens of events."
+        )
+    return [note for note in notes if note]
 
 
 def observe(
@@ -93,6 +133,7 @@ def observe(
     reading: Reading,
     dissecting: Dissecting | None = None,
     each_event: Callable[[int, Correlogram, Any], None] | None = None,
+    earth: Earth | None = None,
 ) -> Observation:
     """Stack the study's events. `each_event` is shown each one's row, stack and results.
 
@@ -100,18 +141,43 @@ def observe(
     """
     check_window(reading.window_s, study.period_s)
     faults = known_faults(study, reading.window_s)
-    plain = Correlating(settings.bin_deg, settings.max_lag_s, settings.max_offset_deg, faults)
-    works: Sequence[Correlating] = [replace(plain, dissecting=dissecting), plain]
-    total, pilot, recordings = None, None, list[Recording]()
-    for row, file in study.results(works, reading):
-        own, stations = correlogram_from(file), Stations(**hdf.read_columns(file["stations"]))
-        event = take(study.events, slice(row, row + 1))
-        pilot = total if len(recordings) == PILOT_EVENTS else pilot
-        recordings.append(Recording(event, stations, hdf.read_array(file["switches"])))
-        total = combine(total, own)
-        if each_event:
-            each_event(row, own, file)
+    binning = Binning(
+        settings.bin_deg, settings.max_lag_s, settings.max_offset_deg, settings.components
+    )
+    of_sources, recordings = settings.pairs == "sources", list[Recording]()
+    elsewhere = None if earth is None or earth.is_earth_sized else earth
+    plain = Correlating(*binning[:3], faults, None, binning.components, of_sources, elsewhere)
+    is_plain = not of_sources and binning.components == "ZZ"
+    works: Sequence[Correlating] = [
+        replace(plain, dissecting=dissecting if is_plain else None),
+        plain,
+    ]
+
+    def recorded() -> Iterator[tuple[int, Any]]:
+        for row, file in study.results(works, reading):
+            stations = placed_on(earth, Stations(**hdf.read_columns(file["stations"])))
+            event = placed_on(earth, take(study.events, slice(row, row + 1)))
+            recordings.append(Recording(event, stations, hdf.read_array(file["switches"])))
+            yield row, file
+
+    def records_in(file: Any) -> tuple[Events, Records]:
+        own, base = recordings[-1], TimeBase(reading.window_s, study.period_s)
+        samples = hdf.read_array(file["samples"])
+        return own.event, Records(own.stations, base, samples, own.valid(base.count))
+
+    total, pilot, sources = None, None, None
+    if not of_sources:
+        for row, file in recorded():
+            pilot = total if len(recordings) == PILOT_EVENTS + 1 else pilot
+            total = combine(total, own := correlogram_from(file))
+            if each_event:
+                each_event(row, own, file)
+    elif earth is None:
+        raise InputError('pairs = "sources" needs earth, for the waves above each source. Give it.')
+    else:
+        sources = Sources(earth, settings.location_std_km)
+        total = stack_between_sources(earth, (records_in(file) for _, file in recorded()), binning)
     assert total is not None
     stack = replace(total, record_log=reading.log)
     widths = study.normalisation_s, study.whitening_hz
-    return Observation(stack, recordings, *widths, settings.max_offset_deg, pilot)
+    return Observation(stack, recordings, *widths, settings.max_offset_deg, pilot, sources)

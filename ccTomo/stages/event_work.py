@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ccTomo.base.arrays import FloatArray, as_text, take
+from ccTomo.base.arrays import BoolArray, FloatArray, as_text, take
 from ccTomo.base.record_log import ALL_RECORDS, ASSUMED
 from ccTomo.data.coda.tiling import Tiling
 from ccTomo.data.picks import TEXT_COLUMNS
 from ccTomo.earth.radial import Earth
-from ccTomo.earth.sites import Events
+from ccTomo.earth.sites import Events, placed_on
 from ccTomo.forward.features.curves import feature_curve
 from ccTomo.forward.modes.catalogue import ModeRequest
 from ccTomo.forward.modes.links import couple
@@ -25,6 +25,7 @@ from ccTomo.io.models.modes_cache import cached_modes
 from ccTomo.io.results import hdf
 from ccTomo.io.results.correlogram_file import correlogram_into
 from ccTomo.io.results.picks_file import picks_into
+from ccTomo.io.seismic.records.components import three_components
 from ccTomo.io.seismic.records.reading import (
     Entry,
     as_records,
@@ -37,6 +38,7 @@ from ccTomo.io.seismic.stations.files import Epochs, read_epochs
 from ccTomo.measurement.beams.picking import KEPT, Rules, needs_synthetic, pick_constituents
 from ccTomo.measurement.correlograms.dissection import dissect
 from ccTomo.measurement.correlograms.stacking import correlate
+from ccTomo.measurement.screening.azimuths import misorientations_deg
 from ccTomo.measurement.screening.bad_stations import BadStation, evidence_of, judge_stations
 from ccTomo.measurement.screening.bands import empty_periods
 from ccTomo.measurement.screening.masks import sound_windows
@@ -52,6 +54,7 @@ _GAVE_UP = (
     "not tested for reversed polarity and wrong clocks: most of them disagree with one another, so "
     "none can be trusted. Check their times and responses before you use any result"
 )
+_MISORIENTED = "misoriented: its horizontals point about {:.0f}° clockwise of their stated azimuths"
 _FILTERED = (
     "almost empty at some periods: those of {:.0f} to {:.0f} s seem to be filtered out, and "
     "whitening turns them into noise. Set period_s to the band that the records hold"
@@ -92,18 +95,26 @@ class Dissecting:
 
 @dataclass(frozen=True)
 class Correlating:
-    """Stack an event's pairs by distance."""
+    """Stack an event's pairs by distance. With `keeps_records`, its records are given instead."""
 
     bin_deg: float
     max_lag_s: float
     max_offset_deg: float | None
     faults: tuple[BadStation, ...] = ()
     dissecting: Dissecting | None = None
+    components: str = "ZZ"
+    keeps_records: bool = False
+    earth: Earth | None = None
 
     def write(self, group: Any, source: Source, records: Records) -> None:
         """Do the work, and put its results in an HDF5 group."""
-        binning = self.bin_deg, self.max_lag_s, self.max_offset_deg
-        correlogram_into(group, correlate(records, source.event.vectors[0], *binning))
+        if self.keeps_records:
+            hdf.write_array(group, "samples", records.samples)
+            return
+        binning = self.bin_deg, self.max_lag_s, self.max_offset_deg, self.components
+        records = replace(records, stations=placed_on(self.earth, records.stations))
+        place = placed_on(self.earth, source.event).vectors[0]
+        correlogram_into(group, correlate(records, place, *binning))
         if self.dissecting is None:
             return
         for at, feature in enumerate(self.dissecting.features):
@@ -178,16 +189,26 @@ class TakingSpectra:
 Work = Screening | Correlating | PickingConstituents | TakingSpectra
 
 
-def plain_records(source: Source) -> tuple[Records, list[str], list[Entry]]:
-    """Return an event's vertical records, one a station; their channels' names; and the log."""
+def plain_records(source: Source, components: str = "Z") -> tuple[Records, list[str], list[Entry]]:
+    """Return an event's records, one sensor a station; their verticals' names; and the log."""
     origin = float(source.event.time_s[0])
     epochs = source.stations if source.records else None
     epochs = read_epochs(epochs) if isinstance(epochs, Path) else epochs
     channels, log = read_channels(
-        source.records, source.folder, origin, source.base, epochs, source.min_coverage, "Z"
+        source.records, source.folder, origin, source.base, epochs, source.min_coverage, components
     )
-    channels = one_per_station(channels, log)
-    records = as_records(channels, source.base)
+    if components == "Z":
+        channels = one_per_station(channels, log)
+        records = as_records(channels, source.base)
+    else:
+        channels, motion = three_components(channels, log)
+        records = as_records(channels, source.base)
+        level = (
+            motion[1:].reshape(2, -1, source.base.count).transpose(1, 0, 2) * records.valid[:, None]
+        )
+        records = replace(
+            records, samples=records.samples * records.valid, level=level.astype(np.float32)
+        )
     if channels:
         log += check_epicentre(source.event, source.records, source.folder, epochs)
     if empty := empty_periods(records):
@@ -196,13 +217,13 @@ def plain_records(source: Source) -> tuple[Records, list[str], list[Entry]]:
 
 
 def conditioned_records(
-    source: Source, faults: Sequence[BadStation] | None = ()
+    source: Source, faults: Sequence[BadStation] | None = (), components: str = "Z"
 ) -> tuple[Records, list[Entry]]:
     """Return an event's normalised and whitened records, and the log of what was wrong.
 
     Bad stations, with the known `faults`, are turned over or left out. With None, none is sought.
     """
-    records, names, log = plain_records(source)
+    records, names, log = plain_records(source, components)
     records = condition(records, source.normalisation_s, source.whitening_hz)
     if faults is None:
         return records, log
@@ -216,9 +237,18 @@ def conditioned_records(
         kept[row] = each.is_only_reversed
         records.samples[row] *= -1
         log.append(Entry(names[row], "kept" if kept[row] else "dropped", each.reason))
+    if records.level is not None:
+        rows, turns_deg = np.flatnonzero(kept), misorientations_deg(_some(records, kept))
+        for row, turn_deg in zip(rows[turns_deg != 0], turns_deg[turns_deg != 0], strict=True):
+            kept[row] = False
+            log.append(Entry(names[row], "dropped", _MISORIENTED.format(turn_deg)))
+    return _some(records, kept), log
+
+
+def _some(records: Records, kept: BoolArray) -> Records:
     if kept.all():
-        return records, log
-    return replace(take(records, kept), stations=take(records.stations, kept)), log
+        return records
+    return replace(take(records, kept), stations=take(records.stations, kept))
 
 
 def do_work(job: tuple[Source, Work]) -> bytes:
@@ -228,7 +258,8 @@ def do_work(job: tuple[Source, Work]) -> bytes:
         records, _, log = plain_records(source)
     else:
         faults = None if isinstance(work, Screening) else work.faults
-        records, log = conditioned_records(source, faults)
+        is_level = isinstance(work, Correlating) and work.components != "ZZ"
+        records, log = conditioned_records(source, faults, "ZNE" if is_level else "Z")
     with hdf.in_memory() as file:
         file.attrs["stations"] = len(records.stations)
         if len(records.stations):

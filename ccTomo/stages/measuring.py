@@ -20,6 +20,7 @@ from ccTomo.forward.features.curves import feature_curve
 from ccTomo.forward.rays.corrections import Corrections
 from ccTomo.forward.waves.mode_records import coda_request
 from ccTomo.inverse.result import Result
+from ccTomo.inverse.unknowns import Unknowns
 from ccTomo.io.results import hdf
 from ccTomo.io.results.picks_file import picks_from
 from ccTomo.measurement.beams.cycles import CHANCE, RIVAL
@@ -42,6 +43,7 @@ from ccTomo.stages.settings import (
     MeasureSettings,
     RecordSettings,
     check_window,
+    default_window_s,
 )
 from ccTomo.stages.study import Reading, Study
 from ccTomo.stages.window_fitting import fit_correlogram
@@ -101,6 +103,10 @@ def measure(
     min_lag_control: float = MeasureSettings.min_lag_control,
     min_mixture_control: float = MeasureSettings.min_mixture_control,
     about: Result | None = None,
+    pairs: str = CorrelogramSettings.pairs,
+    components: str = CorrelogramSettings.components,
+    location_std_km: float = CorrelogramSettings.location_std_km,
+    unknowns: Unknowns | Sequence[Unknowns] = (),
 ) -> Picks:
     """Measure times in the coda, with their errors and all that their kernels need.
 
@@ -142,6 +148,13 @@ def measure(
         A 3-D model from an earlier `invert`, of any method. Windows and constituents are measured
         against its waves, as they are against those of a `mantle` in `corrections`. That takes a
         3-D synthetic of each event.
+    pairs, components : str
+        Those of the correlogram, as for `correlate`.
+    location_std_km : float
+        Between sources, the error of each event's place, east and north.
+    unknowns : Unknowns or list of them
+        Those that `invert` will get. A boundary among them is searched for, which it needs if it
+        may be over some 10 km off. On another planet that is always done.
 
     Returns
     -------
@@ -167,6 +180,8 @@ def measure(
         raise InputError("the wavefield makes no picks. Give `invert` what read_coda returns.")
     if "constituents" in picking.methods or correlogram_window_s is not None:
         arguments["window_s"] = correlogram_window_s
+    if arguments["window_s"] is None:
+        arguments["window_s"] = default_window_s(earth)
     settings = CorrelogramSettings.among(arguments)
     passes = MOST_PASSES if iterations is None else Forward(iterations=iterations).iterations
     corrections = corrections or Corrections()
@@ -182,8 +197,9 @@ def measure(
     if "correlogram" in picking.methods:
         coda_request(earth, settings.period_s, corrections.gravity)
         readings.append(Reading(settings.window_s))
-        observation = observe(study, settings, readings[-1])
-        fit = fit_correlogram(earth, observation, corrections, passes, known=known)
+        observation = observe(study, settings, readings[-1], earth=earth)
+        listed = [unknowns] if isinstance(unknowns, Unknowns) else unknowns
+        fit = fit_correlogram(earth, observation, corrections, passes, None, known, listed)
         tables.append(window_picks(earth, fit))
         notes += fit.notes
     if "constituents" in picking.methods:

@@ -13,9 +13,11 @@ import numpy as np
 from ccTomo.base.errors import InputError
 from ccTomo.earth.fields import Field
 from ccTomo.earth.gridded import GriddedModel, on_grid
+from ccTomo.earth.structure import with_structure
 from ccTomo.forward.bases.radial_mean import mean_model
 from ccTomo.forward.modes.structure import mean_earth
 from ccTomo.inverse.result import Inputs, Result
+from ccTomo.inverse.structure import change_in
 from ccTomo.inverse.summary.comparison import lateral_mantle, likeness, model_of, vertical_time
 from ccTomo.inverse.unknowns import blocks_of
 from ccTomo.io.models.radial_model_file import write_radial_model
@@ -119,6 +121,9 @@ def _write_models(
     if inputs.radial:
         started = mean_earth(earth, result._start)
         model = mean_model(started, blocks_of(result._parts), result.slowness)
-        write_radial_model(stage / "model.nd", model)
+        change = change_in(
+            result.summary.get("boundaries", {}), result.summary.get("properties", [])
+        )
+        write_radial_model(stage / "model.nd", with_structure(model, change))
     for number, each in enumerate(result._maps, start=1):
         write_vtk(stage / f"model-{number}.vtk", each)

@@ -11,11 +11,14 @@ from ccTomo.base.errors import InputError
 from ccTomo.base.settings import Settings, Sizes, Within, filled, rising
 from ccTomo.data.decomposer import CODA_WINDOW_S, MAX_MISMATCH_S_DEG
 from ccTomo.earth import sites
+from ccTomo.earth.radial import Earth, crossing_time_s
 from ccTomo.forward.features.curves import parse_feature
 
 PERIOD_SIZES = Sizes(1e-3, 1e4)
 # A window must hold many independent cycles of its longest period, beside its tapered ends.
 _LEAST_PERIODS = 20
+# PKIKP at 180 degrees in ak135.
+_EARTH_CROSSING_S = 1212.5
 
 
 def _region(bounds: sites.Region) -> sites.Region:
@@ -50,6 +53,14 @@ def check_window(
         )
 
 
+def default_window_s(earth: Earth | None) -> tuple[float, float]:
+    """Return the window with as many crossings of a planet as the Earth's default has."""
+    if earth is None or earth.is_earth_sized:
+        return CODA_WINDOW_S
+    scale = crossing_time_s(earth) / _EARTH_CROSSING_S
+    return round(scale * CODA_WINDOW_S[0], -2), round(scale * CODA_WINDOW_S[1], -2)
+
+
 @dataclass(frozen=True)
 class RecordSettings(Settings):
     """What a record needs to be used. By default, more of its window holds data than not."""
@@ -73,9 +84,18 @@ class CorrelogramSettings(Settings):
     max_offset_deg: Annotated[float, Within(above=0, most=90), Sizes(1e-6)] | None = None
     subsets: tuple[Literal["mechanism", "magnitude", "depth"], ...] = ()
     more_windows_s: tuple[Window, ...] = ()
+    pairs: Literal["stations", "sources"] = "stations"
+    components: Literal["ZZ", "RR", "TT", "ZR"] = "ZZ"
+    # About how far the centroids of one large earthquake lie apart in two catalogues.
+    location_std_km: Annotated[NotNegative, Sizes(1e-6, 2000)] = 20.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.pairs == "sources" and (self.components != "ZZ" or self.subsets):
+            raise InputError(
+                'pairs = "sources" is for vertical records, and has no subsets. Remove '
+                "components and subsets."
+            )
         length_s, shortest_s = self.window_s[1] - self.window_s[0], self.period_s[0]
         if self.max_lag_s > length_s:
             self._remark("max_lag_s", f"The lags end at the length of window_s, {length_s:g} s.")

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,7 +17,7 @@ from ccTomo.base.parallel import thread_map
 from ccTomo.earth.crust import Crust
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
-from ccTomo.earth.sites import Events, Stations
+from ccTomo.earth.sites import Events, Stations, placed_on
 from ccTomo.forward.modes.catalogue import ModeRequest, Modes
 from ccTomo.forward.modes.links import couple
 from ccTomo.forward.modes.structure import is_axial, mean_earth, structure_of
@@ -79,6 +79,7 @@ class Simulation:
     rotation_period_h: float | None
     crust: Crust | None = None
     fineness: float = 1.0
+    has_horizontals: bool = False
 
     @cached_property
     def is_axial(self) -> bool:
@@ -91,11 +92,20 @@ class Simulation:
             check_anisotropy(self.earth, field)
 
     def records(self, events: Events, stations: Stations) -> Iterator[FloatArray]:
-        """Yield each event's `[station, sample]`: upward velocity in m/s, from its origin on."""
+        """Yield each event's `[station, sample]`: upward velocity in m/s, from its origin on.
+
+        With horizontals, all stations' north components follow, and then their east ones.
+        """
+        events, stations = placed_on(self.earth, events), placed_on(self.earth, stations)
         planet = mean_earth(self.earth, self.target)
         modes = cached_modes(coda_request(planet, self.base.period_s, self.gravity, self.degrees))
         linked = self.target if self.is_axial else ()
         coupling = couple(modes, structure_of(modes._request.mesh, linked, self.rotation_period_h))
+        if self.has_horizontals and (coupling or not self.is_axial):
+            raise InputError(
+                "horizontal components need a radial planet. Leave out ellipticity, a map of the "
+                "crust, and any lateral or anisotropic target."
+            )
         if not self.is_axial:
             medium = Medium.of(self.earth, modes, self.target, self.crust, self.fineness)
             lateral = LateralRecorder(modes, medium, coupling, stations, self.fineness)
@@ -108,7 +118,10 @@ class Simulation:
         def of_event(row: int) -> FloatArray:
             event = take(events, slice(row, row + 1))
             (rows,) = recorder.records(event, mean_mechanism(event)[None], self.base)
-            return rows
+            if not self.has_horizontals:
+                return rows
+            (level,) = recorder.level_records(event, mean_mechanism(event)[None], self.base)
+            return np.vstack([rows, level[:, 1], level[:, 0]])
 
         # A coupled sum uses one core, so events share the cores out.
         with threadpool_limits(1 if coupling and len(events) > 1 else None):
@@ -131,8 +144,9 @@ def synthetics(
     noise: float = 0.0,
     seed: int = 0,
     crust: Crust | None = None,
+    components: Literal["Z", "ZNE"] = "Z",
 ) -> Any:
-    """Return vertical ground velocity in m/s, by summing normal modes.
+    """Return ground velocity in m/s, by summing normal modes.
 
     Each event acts at its centroid, for its duration. One with no moment tensor gets an average
     over mechanisms, with a warning. Stations stand on the top of the solid.
@@ -166,11 +180,13 @@ def synthetics(
         Fixes that noise.
     crust : Crust, optional
         A map from `read_crust1`, in place of the radial model's crust and ocean.
+    components : {"Z", "ZNE"}
+        Up alone, or with north and east, which need a radial planet.
 
     Returns
     -------
     obspy.Stream
-        One trace for each event and station, in that order, with positions in `stats.sac`.
+        A trace for each event, component and station, in that order, with places in `stats.sac`.
 
     Examples
     --------
@@ -186,7 +202,7 @@ def synthetics(
         raise InputError("period_s is above 0, length_s from a period to 1e6 s, and noise from 0.")
     if len(events) > 1 and np.isnan(events.time_s).any():
         raise InputError("events lack time_s, so their records could not be told apart. Give it.")
-    size = 4.0 * (len(events) + 10) * len(stations) * base.count
+    size = 4.0 * (len(events) + 10) * len(stations) * base.count * len(components)
     check_memory(size, "the seismograms", "Lower length_s, or make a few events at a time.")
     target = [target] if isinstance(target, Field) else target
     spin = spin_of(earth, Corrections(ellipticity, rotation_period_h=rotation_period_h))
@@ -194,21 +210,27 @@ def synthetics(
         raise InputError(f"the ellipticity of {earth.name} needs rotation_period_h. Give it.")
     if note := mechanism_note(events):
         warnings.warn(note, stacklevel=3)
-    simulation = Simulation(earth, target, base, degrees, gravity, spin, crust)
+    simulation = Simulation(
+        earth, target, base, degrees, gravity, spin, crust, 1.0, components != "Z"
+    )
     for number, field in enumerate(target, start=1):
         with located(f"field {number} of target"):
             simulation.check(field)
     traces = []
     for row, rows in enumerate(simulation.records(events, stations)):
         noisy = add_noise(rows, base, noise, [seed, row]) if noise else rows
-        traces += _traces(noisy, stations, float(np.nan_to_num(events.time_s[row])), base.step_s)
+        start_s = float(np.nan_to_num(events.time_s[row]))
+        for component, own in zip(components, np.split(noisy, len(components)), strict=True):
+            traces += _traces(own, stations, component, start_s, base.step_s)
     return Stream(traces)
 
 
-def _traces(rows: FloatArray, stations: Stations, start_s: float, step_s: float) -> list[Any]:
+def _traces(
+    rows: FloatArray, stations: Stations, component: str, start_s: float, step_s: float
+) -> list[Any]:
     from obspy import Trace, UTCDateTime
 
-    common = {"channel": "LHZ", "starttime": UTCDateTime(start_s), "delta": step_s}
+    common = {"channel": f"LH{component}", "starttime": UTCDateTime(start_s), "delta": step_s}
     traces = []
     for samples, name, lat, lon in zip(
         rows, stations.name, stations.lat, stations.lon, strict=True

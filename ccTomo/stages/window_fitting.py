@@ -13,12 +13,14 @@ from ccTomo.base.arrays import FloatArray
 from ccTomo.base.errors import InputError
 from ccTomo.base.parallel import spread, thread_map
 from ccTomo.earth.radial import Earth
-from ccTomo.earth.uncertainty import Uncertain, radial_uncertainty
+from ccTomo.earth.structure import RADIUS, doubtful_boundaries
+from ccTomo.earth.uncertainty import Uncertain, boundary_uncertainty, radial_uncertainty
 from ccTomo.forward.modes.catalogue import ModeRequest, Modes
 from ccTomo.forward.modes.links import Coupling, couple
 from ccTomo.forward.modes.structure import structure_of
 from ccTomo.forward.rays.corrections import Corrections, spin_of
 from ccTomo.forward.waves.lateral_records import Medium
+from ccTomo.inverse.unknowns import Unknowns, quantity_priors
 from ccTomo.io.models.modes_cache import cached_modes
 from ccTomo.io.results import cache, hdf
 from ccTomo.io.results.correlogram_file import correlogram_from, correlogram_into
@@ -32,6 +34,7 @@ from ccTomo.measurement.windows.synthetic_stack import (
     Recording,
     Stacking,
     event_synthetic,
+    synthetic_between_sources,
 )
 from ccTomo.stages.known_earth import KnownEarth
 
@@ -43,6 +46,7 @@ def fit_correlogram(
     most_passes: int,
     folder: Path | None = None,
     known: KnownEarth | None = None,
+    unknowns: Sequence[Unknowns] = (),
 ) -> RadialFit:
     """Measure a correlogram's windows, with the physics that the corrections ask for.
 
@@ -50,6 +54,10 @@ def fit_correlogram(
     then leaves that model, and so the other events' synthetics in the cache `folder`, as they were.
     """
     spin, layers = spin_of(earth, corrections), radial_uncertainty(earth, bool(corrections.crust))
+    asked = {
+        of: km for (of, kind), km in quantity_priors(earth, unknowns).items() if kind == RADIUS
+    }
+    layers += boundary_uncertainty(doubtful_boundaries(earth) | asked)
     start = None
     if observation.pilot is not None and most_passes > 1:
         first = observation.recordings[:PILOT_EVENTS]
@@ -59,6 +67,13 @@ def fit_correlogram(
         with suppress(InputError):
             start = _remembered_fit(folder, earth, pilot, layers, physics, most_passes, None).model
     pattern = known.pattern if known and known.is_lateral else None
+    if observation.stack.components != "ZZ":
+        spin = None
+        if pattern:
+            raise InputError(
+                "horizontal components cannot be measured against a 3-D model. Use "
+                'components = "ZZ", or no such model.'
+            )
     physics = Physics(corrections.gravity, spin, cached_modes, Synthetics(folder), pattern)
     return _remembered_fit(folder, earth, observation, layers, physics, most_passes, start)
 
@@ -99,6 +114,9 @@ class Synthetics:
         medium: Medium | None = None,
     ) -> Correlogram:
         """Return the synthetic of all events."""
+        if observation.sources:
+            planet = _Planet(modes, rotation_period_h, medium).prepared()
+            return synthetic_between_sources(planet.whole, observation)
         # Events share the cores out, and BLAS's own threads would only take them.
         with threadpool_limits(1 if len(observation.recordings) > 1 else None):
             images = self._images(observation, _Planet(modes, rotation_period_h, medium))
@@ -143,10 +161,13 @@ class _Planet:
             self._coupling, self._uncoupled = couple(self._modes, figure), False
         return self
 
+    @property
+    def whole(self) -> Planet:
+        return Planet(self._modes, self._coupling, self.medium)
+
     def __call__(self, job: tuple[Recording, Stacking]) -> bytes:
         with hdf.in_memory() as file:
-            planet = Planet(self._modes, self._coupling, self.medium)
-            correlogram_into(file, event_synthetic(planet, *job))
+            correlogram_into(file, event_synthetic(self.whole, *job))
             return hdf.image_of(file)
 
 

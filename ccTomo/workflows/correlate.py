@@ -17,7 +17,7 @@ from ccTomo.earth.sites import Events, Stations
 from ccTomo.forward.features.curves import feature_curve
 from ccTomo.forward.rays.arrivals import arrivals_of
 from ccTomo.io.results import hdf
-from ccTomo.io.results.correlogram_file import correlogram_into
+from ccTomo.io.results.correlogram_file import correlogram_into, version_of
 from ccTomo.measurement.correlograms.dissection import Dissection
 from ccTomo.measurement.correlograms.stacking import Correlogram, combine
 from ccTomo.measurement.windows.synthetic_stack import Observation
@@ -25,8 +25,9 @@ from ccTomo.plots import correlograms
 from ccTomo.plots.report import Section
 from ccTomo.plots.style import Picture
 from ccTomo.records.resampling import central_period
-from ccTomo.stages.correlating import observe
+from ccTomo.stages.correlating import notes_on_sources, observe
 from ccTomo.stages.event_work import Dissecting
+from ccTomo.stages.settings import default_window_s
 from ccTomo.workflows.events import selected_events, study_of
 from ccTomo.workflows.logs import reading_records
 from ccTomo.workflows.run import Run
@@ -45,6 +46,8 @@ def correlate(run: Run) -> None:
 def stack_events(run: Run, stage: Path) -> Observation:
     """Stack all events into correlogram.h5, and describe the stack in the report."""
     settings, earth = run.config.tables.correlogram, run.earth
+    if not run.config.states("correlogram", "window_s"):
+        settings = replace(settings, window_s=default_window_s(earth))
     # A feature that the planet lacks is refused before any record is read.
     features = tuple(run.curves)
     section = run.section("correlate", "Correlogram")
@@ -61,13 +64,15 @@ def stack_events(run: Run, stage: Path) -> Observation:
             dissections.extend(_dissections(run, take(study.events, slice(1)), results))
 
     with reading_records(run, settings.window_s, log, section) as reading:
-        observation = observe(study, settings, reading, Dissecting(earth, features), each_event)
+        observation = observe(
+            study, settings, reading, Dissecting(earth, features), each_event, earth
+        )
     total, stacks = observation.stack, dict(sorted(stacks.items()))
     for window in dict.fromkeys(settings.more_windows_s):
         with reading_records(run, window, log, section) as reading:
-            stack = observe(study, settings, reading).stack
+            stack = observe(study, settings, reading, earth=earth).stack
         stacks[f"coda {window[0]:g} to {window[1]:g} s"] = stack
-    with hdf.created(stage / "correlogram.h5", "correlogram") as file:
+    with hdf.created(stage / "correlogram.h5", "correlogram", version_of(total)) as file:
         correlogram_into(file, total)
         file["config"] = run.config.text
         for name, stack in stacks.items():
@@ -75,9 +80,10 @@ def stack_events(run: Run, stage: Path) -> Observation:
 
     count = len(observation.recordings)
     run.summary["correlate"] = {"events": count, "pairs": int(total.pairs.sum())}
-    section.headlines.append(
-        f"{total.pairs.sum():,} pairs of stations from {count} event{'s' * (count > 1)}."
-    )
+    named = f", as {total.components}" * (total.components != "ZZ")
+    pairs = f"{total.pairs.sum():,} pairs of {total.between}"
+    section.headlines.append(f"{pairs} from {count} event{'s' * (count > 1)}{named}.")
+    section.notes += notes_on_sources(observation)
     _describe(run, section, total)
     section.show(*dissections)
     if stacks:

@@ -117,6 +117,8 @@ def solve(
             errors=tables.errors,
             start=start,
             weights={each.name: each.weight for each in tables.data},
+            mass_kg=tables.earth.mass_kg,
+            inertia_factor=tables.earth.inertia_factor,
         )
 
 

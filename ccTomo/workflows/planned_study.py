@@ -90,6 +90,11 @@ def _constituents(run: Run, section: Section) -> Picks:
 
 def _windows(run: Run, section: Section) -> Picks:
     earth, settings = run.earth, run.config.tables.correlogram
+    if (settings.pairs, settings.components) != ("stations", "ZZ"):
+        raise InputError(
+            f"{run.config.file}: a planned study is of vertical records between stations. Remove "
+            "pairs and components, or invert records from ccTomo.synthetics."
+        )
     corrections = run.config.tables.corrections
     base = TimeBase(settings.window_s, settings.period_s)
     recordings = largest_recordings(centroids(run.chosen_events), run.stations, base)
@@ -100,7 +105,7 @@ def _windows(run: Run, section: Section) -> Picks:
     physics = Physics(corrections.gravity, None, cached_modes, Synthetics(None))
     try:
         modes = cached_modes(coda_request(earth, settings.period_s, corrections.gravity))
-        mock = with_mock_data(planned, modes, physics.synthetics)
+        mock = with_mock_data(planned, modes, Synthetics(None))
         fit = fit_windows(earth, mock, layers, physics, most_passes=1)
     except InputError as error:
         section.notes.append(f"The plan gives no windows of the correlogram: {error}")

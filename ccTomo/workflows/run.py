@@ -17,7 +17,7 @@ from ccTomo.base.errors import InputError, first_few, located
 from ccTomo.config.tables import Config, CorrectionsTable
 from ccTomo.earth.crust import Crust, radial_crust, with_station_layers
 from ccTomo.earth.fields import Field
-from ccTomo.earth.radial import Earth, shipped_models
+from ccTomo.earth.radial import Earth, has_inner_core, shipped_models
 from ccTomo.earth.repeats import repeats, repeats_note
 from ccTomo.earth.selection import NO_TIME, fates, reasons_to_skip
 from ccTomo.earth.sites import Events, Stations
@@ -91,12 +91,17 @@ class Run:
             bool(Path(name).suffix) or self.config.path(name).is_file()
         )
         with located(f"{self.config.file}: model in [earth]"), self._noting():
-            return Earth.load(self.input(name) if is_file else name)
+            return Earth.load(
+                self.input(name) if is_file else name, q_shear=self.config.tables.earth.q_shear
+            )
 
     @cached_property
     def curves(self) -> dict[str, FeatureCurve]:
         """The curves of the features that [measure] names."""
         earth, features = self.earth, self.config.tables.measure.features
+        if not has_inner_core(earth) and not self.config.states("measure", "features"):
+            # The default feature crosses the inner core.
+            return {}
         with located(self.config.file):
             return {name: feature_curve(earth, name) for name in features}
 

@@ -30,7 +30,9 @@ def measure_windows(run: Run, stage: Path) -> Picks:
     with located(run.config.file):
         passes = most_iterations(tables.forward, MOST_PASSES)
         known, cache = KnownEarth(earth, corrections, start_of(run)), run.config.output / "cache"
-        fit = fit_correlogram(earth, observation, corrections, passes, cache, known)
+        fit = fit_correlogram(
+            earth, observation, corrections, passes, cache, known, tables.unknowns
+        )
     columns, picks = window_columns(earth, fit), window_picks(earth, fit)
     write_csv(stage / "windows.csv", columns)
 

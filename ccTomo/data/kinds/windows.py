@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ccTomo.base.arrays import FloatArray
+from ccTomo.base.arrays import BoolArray, FloatArray
 from ccTomo.base.errors import InputError
+from ccTomo.base.waves import WAVES
 from ccTomo.data.kernel import TracedPicks
 from ccTomo.data.kinds.picked import Picked
 from ccTomo.data.kinds.ray_times import RayTimes
@@ -15,6 +16,9 @@ from ccTomo.data.sets import Setting
 from ccTomo.data.window_kernels import window_delays
 from ccTomo.forward.bases.blocks import is_lateral
 from ccTomo.forward.rays.delays import field_delays
+
+# A window that feels P speed less than this, beside S speed, is one of toroidal modes.
+_PURE_SHEAR = 0.05
 
 
 class Windows(Picked):
@@ -37,6 +41,8 @@ class Windows(Picked):
         }
         if self.setting.start:
             columns["start"] = window_delays(windows, self.setting.start)
+        if self.setting.structure is not None and self.setting.structure.any():
+            columns["mass"] = self.structure_kernel() @ self.setting.structure
         if wanted.ellipticity and np.isnan(windows.ellipticity_s).any():
             self.remarks.append(
                 "Windows that were measured without ellipticity get no correction for it."
@@ -46,6 +52,18 @@ class Windows(Picked):
     @cached_property
     def noise(self) -> Noise:
         return Noise.of_shares(self.sigma_s, self._windows.shared)
+
+    def structure_kernel(self) -> FloatArray:
+        if self._windows.structure is None or np.isnan(self._windows.structure).any():
+            raise InputError(
+                "these windows were stored by an earlier release, with kernels for speeds alone. "
+                "Measure them again to solve for a boundary, density or Q."
+            )
+        return self._windows.structure
+
+    def converts_waves(self) -> BoolArray:
+        of_p, of_s = (abs(self._windows.of_wave(wave)).sum(axis=1) for wave in WAVES)
+        return np.asarray(of_p > _PURE_SHEAR * of_s)
 
     def axis_angles_deg(self) -> FloatArray:
         return np.empty(0)

@@ -25,6 +25,7 @@ _OTHERS = (
     *("I2-c", "I2-PcS", "I2-ScS", "K2-c", "K2-PcS", "K2-ScS", "ScS-PcP", "PKIKP-PcS"),
     *("I3-c", "I3-PcS", "I3-ScS", "I4-c", "I4-PcS", "K3-c", "K3-PcS", "PKP-PcS"),
 )
+_OF_HORIZONTALS = ("S*", "SS*", "SSS*", "SKKS*", *(f"ScS{count}*" for count in range(3, 8)))
 _OF_J_WAVES = (
     *("I2-J", "I3-J", "I4-J", "J-I", "J-c", "J-c2", "I2c-J", "Ic-J", "Jc-I", "J*", "Jc*", "IJ*"),
     *("IJc*", "I2J*", "I3c-J", "Jc2*", "J-ScS", "Ic2-J"),
@@ -37,9 +38,10 @@ def nearest_features(
     lag_s: FloatArray,
     slope_s_deg: FloatArray,
     of_j_waves: BoolArray,
+    has_horizontals: bool = False,
 ) -> tuple[TextArray, FloatArray]:
     """Return each place's nearest feature, and how many seconds from its curve the place lies."""
-    names, curves = zip(*_curves(earth).items(), strict=True)
+    names, curves = zip(*_curves(earth, has_horizontals).items(), strict=True)
     gaps, demerits = np.empty((2, len(names), len(lag_s)))
     for row, (name, (distance, time, slope)) in enumerate(zip(names, curves, strict=True)):
         away = distance_deg[:, None] - distance
@@ -54,10 +56,10 @@ def nearest_features(
 
 
 @lru_cache(maxsize=4)
-def _curves(earth: Earth) -> dict[str, FloatArray]:
+def _curves(earth: Earth, has_horizontals: bool) -> dict[str, FloatArray]:
     """Return the distance, lag and slope along each feature that the planet has."""
     curves = {}
-    for name in (*_OTHERS, *_MULTIPLES, *_OF_J_WAVES):
+    for name in (*_OTHERS, *_MULTIPLES, *_OF_J_WAVES, *_OF_HORIZONTALS * has_horizontals):
         try:
             curve = feature_curve(earth, name)
         except InputError:

@@ -30,7 +30,7 @@ def laid_out(columns: FloatArray, dtype: Any, is_reread: bool) -> FloatArray:
     fits = columns.dtype == dtype and columns.flags.c_contiguous and not columns.shape[1] % _LANES
     if fits and not is_reread:
         return columns
-    room = zeros(*columns.shape, dtype)
+    room = zeros(len(columns), columns.shape[1], dtype)
     room[:, : columns.shape[1]] = columns
     return room
 

@@ -43,7 +43,7 @@ class Eigenproblem:
 
     def __init__(self, mesh: Mesh, band_hz: tuple[float, float], gravity: bool) -> None:
         self._mesh, self._gravity = mesh, gravity
-        self._band = 2 * math.pi * band_hz[0] / BAND_MARGIN, 2 * math.pi * band_hz[1] * BAND_MARGIN
+        self._band = band_of(band_hz)
         self._reference = math.sqrt(self._band[0] * self._band[1])
         material, radius = mesh.material, mesh.radius_km[:, None]
         bulk, shear = material.moduli_at(self._reference)
@@ -88,17 +88,7 @@ class Eigenproblem:
             stiffness -= self._self_attraction(degree, k)
         values, vectors = self._elastic_modes(stiffness, pressure, degree)
         loss = vectors.T @ _at(self._loss, k) @ vectors
-        values, turn = self._dispersed(values, loss)
-        loss = turn.T @ loss @ turn
-        damped, mixing = damped_eigenpairs(values, loss)
-        shapes, own_loss = self._to_unknowns @ (vectors @ turn), np.diag(loss)
-        return DegreeModes(
-            np.sqrt(values),
-            shapes.astype(np.float32, order="F"),
-            np.divide(values, own_loss, out=np.full(len(values), np.inf), where=own_loss > 0),
-            np.sqrt(damped),
-            mixing.astype(np.complex64),
-        )
+        return degree_modes(values, self._to_unknowns @ vectors, loss, self._reference)
 
     def _form(self, left: FloatArray, weight: FloatArray, right: FloatArray) -> FloatArray:
         return np.asarray(left.T @ ((weight * self._mesh.volume)[:, None] * right))
@@ -167,18 +157,42 @@ class Eigenproblem:
         in_fluid, elsewhere = np.split(vectors[:, wanted], [flows.shape[1]])
         return values[wanted], np.vstack([flows @ in_fluid, elsewhere])
 
-    def _dispersed(self, values: FloatArray, loss: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the eigenpairs with each mode's moduli at its own frequency.
 
-        Two modes mix only if their frequencies are close, so their mean serves between them.
-        """
-        shifted = values
-        for _ in range(2):
-            softening = np.log(shifted / self._reference**2) / math.pi
-            shifted = values + softening * np.diag(loss)
-        stiffness = np.diag(values) + loss * np.add.outer(softening, softening) / 2
-        values, turn = linalg.eigh(stiffness, driver="evd")
-        return values, turn
+def band_of(band_hz: tuple[float, float]) -> tuple[float, float]:
+    """Return the angular frequencies between which modes are kept."""
+    return 2 * math.pi * band_hz[0] / BAND_MARGIN, 2 * math.pi * band_hz[1] * BAND_MARGIN
+
+
+def degree_modes(
+    values: FloatArray, shapes: FloatArray, loss: FloatArray, reference: float
+) -> DegreeModes:
+    """Return damped modes, from the elastic ones with moduli at a reference angular frequency."""
+    values, turn = _dispersed(values, loss, reference)
+    loss = turn.T @ loss @ turn
+    (damped, mixing), own_loss = damped_eigenpairs(values, loss), np.diag(loss)
+    return DegreeModes(
+        np.sqrt(values),
+        (shapes @ turn).astype(np.float32, order="F"),
+        np.divide(values, own_loss, out=np.full(len(values), np.inf), where=own_loss > 0),
+        np.sqrt(damped),
+        mixing.astype(np.complex64),
+    )
+
+
+def _dispersed(
+    values: FloatArray, loss: FloatArray, reference: float
+) -> tuple[FloatArray, FloatArray]:
+    """Return the eigenpairs with each mode's moduli at its own frequency.
+
+    Two modes mix only if their frequencies are close, so their mean serves between them.
+    """
+    shifted = values
+    for _ in range(2):
+        softening = np.log(shifted / reference**2) / math.pi
+        shifted = values + softening * np.diag(loss)
+    stiffness = np.diag(values) + loss * np.add.outer(softening, softening) / 2
+    values, turn = linalg.eigh(stiffness, driver="evd")
+    return values, turn
 
 
 def _at(coefficients: FloatArray, k: float) -> FloatArray:

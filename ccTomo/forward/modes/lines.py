@@ -1,6 +1,7 @@
 """The spectral lines of the coda, whose sum is the correlogram of an evenly spread network.
 
-That correlogram is the sum over modes of E cos(w lag) P_l(cos distance).
+That correlogram is the sum over modes of E cos(w lag) P_l(cos distance). For horizontal
+components, derivatives of P_l take its place.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,6 +22,7 @@ from ccTomo.forward.modes.sums import (
     source_strains,
     station_gains,
 )
+from ccTomo.forward.modes.toroidal import toroidal_modes
 
 # The weakest lines, which together hold this share of the energy, are left out.
 _LEFT_OUT = 1e-3
@@ -48,66 +50,84 @@ class Conditioning:
 
 @dataclass(frozen=True)
 class Lines:
-    """Line `mode` of each `degree`. The imaginary part of `omega` is how it fades with lag.
+    """Line `mode` of each `series`. The imaginary part of `omega` is how it fades with lag.
 
-    `raw_energy` is the energy before whitening. The last two fields are the slopes of ln(energy)
+    `raw_energy` is the energy before whitening. The next two fields are the slopes of ln(energy)
     and of that fading with the mode's own rate of decay.
     """
 
-    degree: IntArray
+    series: IntArray
     mode: IntArray
     omega: ComplexArray
     energy: FloatArray
     raw_energy: FloatArray
     energy_per_decay: FloatArray
     fading_per_decay: FloatArray
+    degree_count: int
+    components: str
+
+    @property
+    def degree(self) -> IntArray:
+        """Each line's harmonic degree."""
+        return self.series % self.degree_count
 
 
 class Excitation:
-    """Sources, each with its rows of moment tensors, as they excite the modes of a model."""
+    """Sources, each with its rows of moment tensors, as they excite the modes of a model.
 
-    def __init__(self, modes: Modes, sources: Sequence[tuple[Source, FloatArray]]) -> None:
-        self.modes = modes
+    A series is the spheroidal modes of one degree. The toroidal series follow, where both
+    `components` are horizontal.
+    """
+
+    def __init__(
+        self, modes: Modes, sources: Sequence[tuple[Source, FloatArray]], components: str = "ZZ"
+    ) -> None:
+        self.modes, self.components, self.degree_count = modes, components, len(modes._by_degree)
+        self._kinds = [modes] if "Z" in components else [modes, toroidal_modes(modes._request)]
+        self.series = [own for kind in self._kinds for own in kind._by_degree]
         mesh = modes._request.mesh
-        self._station = receiver_row(mesh)
+        self._station = np.array([receiver_row(mesh, each != "Z") for each in components])
         self._sources = [
             (source_rows(mesh, source.depth_km), tensors / np.linalg.norm(tensors))
             for source, tensors in sources
         ]
 
-    def at_station(self, degree: int) -> ComplexArray:
-        """Return each damped mode's vertical motion at a station."""
-        own = self.modes._by_degree[degree]
+    def at_station(self, series: int) -> ComplexArray:
+        """Return `[component, mode]`: each damped mode's motion at a station."""
+        own = self.series[series]
         return np.asarray(self._station @ own.shapes @ own.mixing, dtype=complex)
 
-    def at_sources(self, degree: int) -> ComplexArray:
+    def at_sources(self, series: int) -> ComplexArray:
         """Return `[row, mode]`, whose squares sum to a mode's excitation over all its orders."""
+        is_toroidal, degree = divmod(series, self.degree_count)
         k_squared = degree * (degree + 1)
         found = []
         for rows, tensors in self._sources:
-            strains = source_strains(self.modes, degree, rows)
+            strains = source_strains(self._kinds[is_toroidal], degree, rows)
             rr, tt, pp, rt, rp, tp = tensors.T
             first = k_squared / 2 * np.sum(rt**2 + rp**2)
             second = k_squared * (k_squared - 2) / 2 * np.sum((tt - pp) ** 2 / 4 + tp**2)
-            found += [np.column_stack([rr, tt + pp]) @ strains[:2]]
+            found += [np.column_stack([rr, tt + pp]) @ strains[:2] * (not is_toroidal)]
             found += [np.sqrt(np.abs([[first], [second]])) * strains[2:]]
         return np.vstack(found)
 
-    def power(self, degree: int) -> FloatArray:
-        """Return each mode's mean squared velocity at the origin time, on a common scale."""
-        gains = 1e20 * np.abs(station_gains(self.modes, degree, self._station))
-        excited = np.sum(np.abs(self.at_sources(degree)) ** 2, axis=0)
-        return np.asarray((2 * degree + 1) * gains**2 * excited)
+    def power(self, series: int) -> FloatArray:
+        """Return the mean product of each mode's two velocities at first, on a common scale."""
+        is_toroidal, degree = divmod(series, self.degree_count)
+        one, two = 1e20 * station_gains(self._kinds[is_toroidal], degree, self._station)
+        excited = np.sum(np.abs(self.at_sources(series)) ** 2, axis=0)
+        return np.asarray((2 * degree + 1) * (one * two.conj()).real * excited)
 
 
 def coda_lines(excitation: Excitation, conditioning: Conditioning) -> Lines:
     """Return the lines that conditioned records hold."""
-    by_degree = excitation.modes._by_degree
-    degree = np.repeat(np.arange(len(by_degree)), [len(each.omega) for each in by_degree])
-    mode = np.concatenate([np.arange(len(each.omega)) for each in by_degree])
-    omega = np.concatenate([each.damped_omega for each in by_degree])
-    power = np.concatenate([excitation.power(n) for n in range(len(by_degree))])
-    power *= ~_trapped(degree, omega)
+    every = excitation.series
+    series = np.repeat(np.arange(len(every)), [len(each.omega) for each in every])
+    mode = np.concatenate([np.arange(len(each.omega)) for each in every])
+    omega = np.concatenate([each.damped_omega for each in every])
+    signed = np.concatenate([excitation.power(n) for n in range(len(every))])
+    power, spheroidal = np.abs(signed), series < excitation.degree_count
+    power[spheroidal] *= ~_trapped(series[spheroidal], omega[spheroidal])
     frequency, decay = omega.real / (2 * np.pi), omega.imag
     gain = conditioning.gain(frequency)
 
@@ -134,13 +154,15 @@ def coda_lines(excitation: Excitation, conditioning: Conditioning) -> Lines:
     order = np.argsort(energy)
     kept = np.sort(order[np.cumsum(energy[order]) > _LEFT_OUT * energy.sum()])
     return Lines(
-        degree[kept],
+        series[kept],
         mode[kept],
         (omega.real + 1j * fading)[kept],
-        energy[kept] / energy.sum(),
+        np.copysign(energy, signed)[kept] / energy.sum(),
         raw[kept],
         per_decay[kept],
         ((per_decay - lagged_per_decay) / lag_s)[kept],
+        excitation.degree_count,
+        excitation.components,
     )
 
 
@@ -171,22 +193,33 @@ class FrequencyGrid:
         return np.asarray(np.interp(self._place, np.arange(_FREQUENCY_BINS), on_grid))
 
 
-def legendre_by_bin(distance_deg: FloatArray, max_degree: int) -> FloatArray:
-    """Return `[degree, bin]`: the mean of each Legendre polynomial over evenly spaced bins."""
-    width = distance_deg[1] - distance_deg[0]
-    count = int(width * max_degree / 60) + 2
+def patterns_by_bin(lines: Lines, distance_deg: FloatArray) -> FloatArray:
+    """Return `[series, bin]`: how its lines vary with distance, as means over even bins."""
+    width, degrees = distance_deg[1] - distance_deg[0], np.arange(lines.degree_count)[:, None]
+    count = int(width * lines.degree.max() / 60) + 2
     angle = np.radians(distance_deg[:, None] + width * ((np.arange(count) + 0.5) / count - 0.5))
-    area = np.abs(np.sin(angle)) + 1e-12
-    values = legendre_derivatives(np.cos(angle).ravel(), max_degree)[0].reshape(-1, *angle.shape)
+    cosine, sine = np.cos(angle).ravel(), np.abs(np.sin(angle)).ravel()
+    plain, slope, curvature = legendre_derivatives(cosine, lines.degree_count - 1)
+    k_squared = (degrees * (degrees + 1)).clip(1)
+    along, across = (cosine * slope - sine**2 * curvature) / k_squared, slope / k_squared
+    by_kind = {
+        "ZZ": [plain],
+        "RR": [along, across],
+        "TT": [across, along],
+        "ZR": [-sine * slope / np.sqrt(k_squared)],
+    }
+    values = np.vstack(by_kind[lines.components]).reshape(-1, *angle.shape)
+    area = sine.reshape(angle.shape) + 1e-12
     return np.asarray(np.sum(values * area, axis=2) / area.sum(axis=1))
 
 
 def mean_correlogram(lines: Lines, distance_deg: FloatArray, lag_s: FloatArray) -> FloatArray:
     """Return `[distance, lag]` at evenly spaced bins and lags."""
     clock = Clock(float(lag_s[0]), float(lag_s[1] - lag_s[0]), len(lag_s))
-    by_degree = np.zeros((lines.degree.max() + 1, len(lag_s)))
-    for rows in groups(lines.degree):
-        by_degree[lines.degree[rows[0]]] = ring(
+    patterns = patterns_by_bin(lines, distance_deg)
+    by_series = np.zeros((len(patterns), len(lag_s)))
+    for rows in groups(lines.series):
+        (by_series[lines.series[rows[0]]],) = ring(
             lines.energy[None, rows] + 0j, lines.omega[rows], clock
-        )[0]
-    return legendre_by_bin(distance_deg, len(by_degree) - 1).T @ by_degree
+        )
+    return patterns.T @ by_series

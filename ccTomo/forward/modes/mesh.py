@@ -209,7 +209,7 @@ def mesh_for(earth: Earth, top_hz: float) -> Mesh:
     if not np.isfinite(earth.qp + earth.qs).all():
         raise InputError(
             f"normal modes need Q, and {earth.name} has none. Add the columns Qp and Qs to its "
-            ".nd file."
+            ".nd file, or set q_shear in [earth]."
         )
     if not (3 * earth.vp_km_s**2 > 4 * earth.vs_km_s**2).all():
         raise InputError(f"{earth.name} has a negative bulk modulus. Lower its S speeds.")

@@ -59,9 +59,10 @@ def source_rows(mesh: Mesh, depth_km: float) -> FloatArray:
     return np.array([du, u / radius, dv, v / radius], dtype=np.float32)
 
 
-def receiver_row(mesh: Mesh) -> FloatArray:
-    """Return the row that takes a mode's unknowns to its vertical motion at a station."""
-    return np.asarray(mesh.shapes_at(np.array([mesh.ground_km])).u[0], dtype=np.float32)
+def receiver_row(mesh: Mesh, sideways: bool = False) -> FloatArray:
+    """Return the row that takes a mode's unknowns to U at a station, or to V if `sideways`."""
+    shapes = mesh.shapes_at(np.array([mesh.ground_km]))
+    return np.asarray((shapes.v if sideways else shapes.u)[0], dtype=np.float32)
 
 
 def strain_parts(degree: int) -> FloatArray:
@@ -110,10 +111,12 @@ def lifetimes_s(modes: Modes) -> list[FloatArray]:
     return [_DEAD / (omega.imag - omega.real / (2 * lasting)).clip(1e-9) for omega in omegas]
 
 
-def degree_series(modes: Modes, source: Source, clock: Clock, first_degree: int = 0) -> FloatArray:
+def degree_series(
+    modes: Modes, source: Source, clock: Clock, first_degree: int = 0, sideways: bool = False
+) -> FloatArray:
     """Return `[strain, degree, sample]`, which serves every station and every moment tensor."""
     mesh = modes._request.mesh
-    at_source, at_station = source_rows(mesh, source.depth_km), receiver_row(mesh)
+    at_source, at_station = source_rows(mesh, source.depth_km), receiver_row(mesh, sideways)
     lifetimes = lifetimes_s(modes)
     series = np.zeros((4, len(modes._by_degree), clock.count), dtype=np.float32)
 

@@ -95,8 +95,9 @@ def trace(earth: Earth, requests: RayRequests) -> tuple[Rays, SparseMatrix]:
     first, request_of = distinct_rows([codes, *ends, requests.slowness_s_deg])
     wanted, codes = take(requests, first), codes[first]
 
-    source = sphere.site_vectors(wanted.event_lat, wanted.event_lon)
-    receiver = sphere.site_vectors(wanted.lat, wanted.lon)
+    vectors_of = sphere.site_vectors if earth.is_earth_sized else sphere.unit_vectors
+    source = vectors_of(wanted.event_lat, wanted.event_lon)
+    receiver = vectors_of(wanted.lat, wanted.lon)
     found = _chosen_arrivals(earth, phases, codes, wanted, sphere.distance_deg(source, receiver))
     towards, on_axis = sphere.heading(source, receiver)
 

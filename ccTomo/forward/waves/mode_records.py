@@ -14,6 +14,7 @@ from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events, Stations, centroids, moment_of_magnitude
 from ccTomo.forward.modes.catalogue import ModeRequest, Modes, coda_degree
 from ccTomo.forward.modes.coupled_sums import CoupledSum
+from ccTomo.forward.modes.horizontals import HorizontalSum
 from ccTomo.forward.modes.links import Coupling
 from ccTomo.forward.modes.sums import Clock, Source, at_stations, degree_series
 from ccTomo.records.resampling import TimeBase
@@ -109,3 +110,14 @@ class Recorder:
 
         with threadpool_limits(1 if self._coupled and len(tensors) > 1 else None):
             yield from (thread_map if self._coupled else map)(of_tensor, list(tensors))
+
+    def level_records(
+        self, event: Events, tensors: FloatArray, base: TimeBase
+    ) -> Iterator[FloatArray]:
+        """Yield `[station, east or north, sample]` for each tensor, in the radial planet."""
+        clock, silent = clock_of(event, base)
+        horizontals = HorizontalSum(self._modes, source_of(event), clock)
+        for tensor in tensors:
+            rows = horizontals.records(tensor, self._points)
+            rows[..., :silent] = 0
+            yield rows

@@ -22,7 +22,9 @@ def fit_columns(
     solution, lengths = iterated.solution, [len(each.sigma_s) for each in given.sets]
     fit = join_columns([each.fit for each in given.sets], lengths)
     left_s, explained_by = solution.residual_s, iterated.problem.noise.explained_by
-    terms = {"unsolved_s": alongside.keys() - {"change"}, "change_s": alongside.keys() & {"change"}}
+    apart = {"change", "structure"}
+    terms = {"unsolved_s": alongside.keys() - apart}
+    terms |= {f"{name}_s": {name} for name in alongside if name in apart}
     for column, names in terms.items():
         if names:
             fit[column] = explained_by(names, solution.residual_s, solution.pick_weights)

@@ -77,6 +77,27 @@ class ChangeSummary(TypedDict):
     regions: list[ChangeRegion]
 
 
+class Boundary(TypedDict):
+    """The radius of the core or the inner core. Unless `resolved`, it is mostly the prior's."""
+
+    radius_km: float
+    std_km: float
+    reference_km: float
+    prior_std_km: float
+    resolved: bool
+
+
+class LayerProperty(TypedDict):
+    """The change of a whole layer's density or Q."""
+
+    layer: str
+    property: str
+    percent: float
+    std_percent: float
+    prior_std_percent: float
+    resolved: bool
+
+
 class LeftOut(TypedDict):
     """The residuals of events with no model, with that of all events, and with that of the rest."""
 
@@ -213,6 +234,8 @@ class Summary(SolutionSummary):
     finite_frequency: bool
     iterations: list[Iteration]
     changes: NotRequired[list[ChangeSummary]]
+    boundaries: NotRequired[dict[str, Boundary]]
+    properties: NotRequired[list[LayerProperty]]
     left_out_events: NotRequired[LeftOut]
     comparison: NotRequired[dict[str, Any]]
 

@@ -9,17 +9,24 @@ from ccTomo.measurement.correlograms.stacking import Correlogram
 _DATASETS = ("correlogram", "distance_deg", "lag_s", "pairs")
 
 
+def version_of(stack: Correlogram) -> int:
+    """Return the format that a stack needs. Releases that read only 1 would take any for ZZ."""
+    return 1 if (stack.components, stack.between) == ("ZZ", "stations") else 2
+
+
 def correlogram_into(group: Any, stack: Correlogram) -> None:
     """Write a correlogram into an HDF5 group."""
     for name in _DATASETS:
         hdf.write_array(group, name, getattr(stack, name))
     group.attrs.update(period_s=stack.period_s, window_s=stack.window_s)
+    group.attrs.update(components=stack.components, between=stack.between)
 
 
 def correlogram_from(group: Any) -> Correlogram:
     """Read what `correlogram_into` wrote."""
     items: dict[str, Any] = {name: hdf.read_array(group[name]) for name in _DATASETS}
     items |= {name: tuple(group.attrs[name].tolist()) for name in ("period_s", "window_s")}
+    items |= {name: group.attrs[name] for name in ("components", "between") if name in group.attrs}
     return Correlogram(**items)
 
 

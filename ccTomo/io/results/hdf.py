@@ -16,7 +16,7 @@ from ccTomo.base.limits import check_memory
 from ccTomo.base.text import read_bytes
 from ccTomo.base.version import __version__
 
-FORMAT_VERSIONS = {"picks": 3, "result": 2, "correlogram": 1}
+FORMAT_VERSIONS = {"picks": 3, "result": 2, "correlogram": 2}
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 

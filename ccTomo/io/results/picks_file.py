@@ -206,6 +206,8 @@ def _windows_into(group: Any, windows: WindowRows) -> None:
     rows = np.flatnonzero(windows.is_window)
     arrays = {name: getattr(windows, name) for name in _WINDOW_ARRAYS}
     arrays |= {name: getattr(windows, name)[rows].toarray() for name in ("kernel", "shared")}
+    if windows.structure is not None:
+        arrays["structure"] = windows.structure
     stored = hdf.write_columns(group, "windows", arrays | {"notes": as_text(windows.notes)})
     stored.attrs.update(earth_name=windows.earth_name, earth_digest=windows.earth_digest)
 

@@ -31,7 +31,7 @@ def csv_lines(columns: Iterable[AnyArray]) -> bytes:
     comma = np.full((rows, 1), ord(","), np.uint8)
     whole = np.hstack([part for table in tables for part in (table, comma)])
     whole[:, -1] = ord("\n")
-    return whole[whole != _PADDING].tobytes()
+    return bytes(whole[whole != _PADDING].data)
 
 
 def quoted(text: str) -> str:

@@ -53,6 +53,11 @@ class _Spots:
 
 def check_alike(observed: Correlogram, reference: Correlogram) -> None:
     """Refuse a reference whose band or bins are not those of the observed correlogram."""
+    if (observed.components, observed.between) != (reference.components, reference.between):
+        raise InputError(
+            f"the reference is {reference.components} between {reference.between}. Make it with "
+            "the same components and pairs as the data."
+        )
     same_bins = len(observed.pairs) == len(reference.pairs)
     if not (same_bins and np.allclose(observed.period_s, reference.period_s)):
         raise InputError(

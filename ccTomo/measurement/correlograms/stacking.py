@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -12,6 +13,7 @@ from ccTomo.base.errors import InputError
 from ccTomo.base.limits import check_memory
 from ccTomo.base.parallel import thread_map
 from ccTomo.base.record_log import RecordLog, dropped_remark
+from ccTomo.measurement.correlograms.rotation import channels_and_weights
 from ccTomo.records.conditioning import Records
 from ccTomo.records.resampling import central_period
 
@@ -21,9 +23,21 @@ _BLOCK = 64
 _OVERSAMPLING = 4
 
 
+class Binning(NamedTuple):
+    """The last arguments of `correlate`."""
+
+    bin_deg: float
+    max_lag_s: float
+    max_offset_deg: float | None
+    components: str = "ZZ"
+
+
 @dataclass(frozen=True, repr=False)
 class Correlogram:
-    """`correlogram[distance, lag]`: folded, band-passed, and divided by the count of `pairs`."""
+    """`correlogram[distance, lag]`: folded, band-passed, and divided by the count of `pairs`.
+
+    Those are pairs of "stations" or of "sources", as `between` says.
+    """
 
     correlogram: FloatArray
     distance_deg: FloatArray
@@ -32,6 +46,8 @@ class Correlogram:
     period_s: tuple[float, float]
     window_s: tuple[float, float]
     record_log: RecordLog | None = None
+    components: str = "ZZ"
+    between: str = "stations"
 
     def __repr__(self) -> str:
         spans = "{:g}–{:g} s periods, {:g}–{:g} s of coda".format(*self.period_s, *self.window_s)
@@ -46,17 +62,29 @@ def correlate(
     bin_deg: float,
     max_lag_s: float,
     max_offset_deg: float | None,
+    components: str = "ZZ",
 ) -> Correlogram:
     """Return one event's correlogram. A station paired with itself counts, at distance 0.
 
     With `max_offset_deg`, only pairs whose great circle passes that near the source are kept.
     """
-    base, count = records.base, len(records.samples)
+    base, points, per_station = (
+        records.base,
+        records.stations.vectors,
+        {"ZZ": 1, "ZR": 3}.get(components, 2),
+    )
+    count = per_station * len(points)
     bins = round(180 / bin_deg) + 1
     lags = int(min(max_lag_s, base.count * base.step_s) / base.step_s * _OVERSAMPLING) + 1
     check_memory(
-        2.0 * count**2 + 100.0 * bins * (base.count + lags), "the correlogram", "Raise bin_deg."
+        (2.0 if per_station == 1 else 12.0) * count**2 + 100.0 * bins * (base.count + lags),
+        "the correlogram",
+        "Raise bin_deg.",
     )
+    samples, weights = records.samples, np.empty(0, dtype=np.float32)
+    if per_station > 1:
+        channels, weights = channels_and_weights(records, components)
+        samples = channels.reshape(count, -1)
     length = fft.next_fast_len(base.count + lags // _OVERSAMPLING + 1, True)
     low, high = (int(hz * length * base.step_s) for hz in base.kept_hz)
     blocks = -(-(high - low) // _BLOCK)
@@ -65,14 +93,17 @@ def correlate(
 
     def transform(rows: slice) -> None:
         spectra = np.zeros((rows.stop - rows.start, blocks * _BLOCK), dtype=np.complex64)
-        spectra[:, : high - low] = fft.rfft(records.samples[rows], length)[:, low:high]
+        spectra[:, : high - low] = fft.rfft(samples[rows], length)[:, low:high]
         spectra = spectra.reshape(-1, blocks, _BLOCK).transpose(1, 0, 2)
         packed[:, rows, 0], packed[:, rows, 1] = spectra.real, spectra.imag
 
     list(thread_map(transform, chunks(count, 32)))
     sine = 2.0 if max_offset_deg is None else float(np.sin(np.radians(max_offset_deg)))
-    bin_of, pairs = _bin_pairs(records.stations.vectors, source, np.radians(bin_deg), bins, sine)
-    stacks = thread_map(lambda block: _stack(block, bin_of, bins), list(packed))
+    bin_of, pairs = _bin_pairs(points, source, np.radians(bin_deg), bins, sine)
+    if per_station > 1:
+        points = np.repeat(points, per_station, axis=0)
+        bin_of, _ = _bin_pairs(points, source, np.radians(bin_deg), bins, sine)
+    stacks = thread_map(lambda block: _stack(block, bin_of, weights, bins), list(packed))
     # Folding keeps the real part of the cross-spectrum.
     spectrum = np.zeros((bins, high))
     spectrum[:, low:] = np.concatenate(list(stacks), axis=1)[:bins, : high - low]
@@ -80,7 +111,14 @@ def correlate(
     stack = fft.irfft((spectrum * scale).astype(np.float32), length * _OVERSAMPLING)[:, :lags]
     lag_s = np.arange(lags) * base.step_s / _OVERSAMPLING
     return Correlogram(
-        stack.copy(), np.arange(bins) * bin_deg, lag_s, pairs, base.period_s, base.window_s
+        stack.copy(),
+        np.arange(bins) * bin_deg,
+        lag_s,
+        pairs,
+        base.period_s,
+        base.window_s,
+        None,
+        components,
     )
 
 
@@ -173,8 +211,11 @@ def _bin_pairs(
 
 
 @compiled
-def _stack(block: FloatArray, bin_of: IntArray, bins: int) -> FloatArray:
-    """Return the real part of the cross-spectra of one block of frequencies, summed by bin."""
+def _stack(block: FloatArray, bin_of: IntArray, weights: FloatArray, bins: int) -> FloatArray:
+    """Return the real part of the cross-spectra of one block of frequencies, summed by bin.
+
+    With no `weights`, every pair has a weight of 1.
+    """
     count = len(block)
     # Fresh arrays of a fixed width are known not to overlap, so the inner loop is vectorised.
     spectra = block.copy().reshape(-1)
@@ -188,8 +229,9 @@ def _stack(block: FloatArray, bin_of: IntArray, bins: int) -> FloatArray:
             own[k] = spectra[2 * _BLOCK * i + k]
         for j in range(i, count):
             out, other = np.uint64(bin_of[np.uint64(at)]) * width, np.uint64(2 * j) * width
+            weight = weights[at] if len(weights) else np.float32(1)
             for k in range(width):
-                partial[out + k] += (
+                partial[out + k] += weight * (
                     own[k] * spectra[other + k] + own[width + k] * spectra[other + width + k]
                 )
             at += 1

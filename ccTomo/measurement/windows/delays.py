@@ -1,6 +1,6 @@
 """The delays of a correlogram's windows against the synthetic of one radial model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,19 +9,21 @@ from ccTomo.base.arrays import BoolArray, FloatArray, IntArray, TextArray
 from ccTomo.base.calibrated import LATERAL, MATCHING, WINDOW_ERRORS
 from ccTomo.base.errors import InputError
 from ccTomo.base.waves import WAVES
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.radial import Earth, has_inner_core
+from ccTomo.earth.structure import QUANTITIES, RADIUS, Quantity, knots_km
 from ccTomo.earth.uncertainty import Uncertain, shares_of_cells
 from ccTomo.forward.features.nearest_feature import nearest_features
 from ccTomo.forward.modes.catalogue import Modes, without_j_waves
 from ccTomo.forward.modes.lines import coda_lines, mean_correlogram
-from ccTomo.forward.modes.sensitivity import responses, speed_kernels
+from ccTomo.forward.modes.sensitivity import Kernels, kernels_of, responses
 from ccTomo.forward.waves.lateral_records import Medium
 from ccTomo.measurement.correlograms.stacking import Correlogram
 from ccTomo.measurement.windows.cycles import consistent_delays
 from ccTomo.measurement.windows.errors import WindowNoise, overlap_of, surprises
 from ccTomo.measurement.windows.lateral_errors import lateral_terms
 from ccTomo.measurement.windows.layout import Template, Window
-from ccTomo.measurement.windows.matches import JMatcher, Match, Matcher
+from ccTomo.measurement.windows.location_errors import location_covariance
+from ccTomo.measurement.windows.matches import JMatcher, Match, Matcher, likeness
 from ccTomo.measurement.windows.synthetic_stack import Observation, Synthesiser
 
 KEPT = "kept"
@@ -34,7 +36,7 @@ class Measured:
     """Windows measured against one model, with `kernel[window, wave, cell]` between `edges_km`.
 
     `delay_s` is the data's from the spherical synthetic, of which `ellipticity_s` is explained.
-    `covariance` is that of the windows whose `status` is KEPT.
+    `structure` is `[window, quantity]`, and `covariance` is that of the windows that are KEPT.
     """
 
     windows: list[Window]
@@ -48,6 +50,7 @@ class Measured:
     covariance: FloatArray
     edges_km: FloatArray
     kernel: FloatArray
+    structure: FloatArray
     synthetic: Correlogram
     sees_j_waves: bool
 
@@ -58,11 +61,15 @@ class Measured:
 
     def by_shell(self, layers: list[Uncertain]) -> FloatArray:
         """Return `[window, shell]`: the kernel of the layers' shells, one layer after another."""
-        return _by_shell(self.kernel, self.edges_km, layers)
+        return _by_shell(Kernels(self.kernel, self.structure), self.edges_km, layers)
 
 
 class Trial:
-    """One model's synthetic, its windows and their kernels."""
+    """One model's synthetic, its windows and their kernels.
+
+    With no way to `synthesise`, the mean correlogram stands in, which is quick and rough. `match`
+    is the correlation of that with the observed one. Radii are those of the reference `earth`.
+    """
 
     def __init__(
         self,
@@ -70,31 +77,34 @@ class Trial:
         observation: Observation,
         modes: Modes,
         windows: list[Window] | None,
-        synthesise: Synthesiser,
+        synthesise: Synthesiser | None,
     ) -> None:
-        self._synthesise = synthesise
         self._earth, self._observation, self.modes = earth, observation, modes
         stack, conditioning = observation.stack, observation.conditioning
         excitation = observation.excitation(modes)
         lines = coda_lines(excitation, conditioning)
         whole = mean_correlogram(lines, stack.distance_deg, stack.lag_s)
         self._templates = [Template(whole, stack)]
-        if earth.icb_radius_km:
+        self.match = likeness(self._templates[0], stack.correlogram)
+        self._synthesise = synthesise or (lambda *_: replace(stack, correlogram=whole))
+        if has_inner_core(earth) and stack.components == "ZZ":
             others = coda_lines(observation.excitation(without_j_waves(modes)), conditioning)
             of_j_waves = whole - mean_correlogram(others, stack.distance_deg, stack.lag_s)
             self._templates.append(Template(of_j_waves, stack, of_j_waves=True))
         self.period_s = self._templates[0].period_s
 
-        self._synthetic = synthesise(observation, modes, None)
+        self._synthetic = self._synthesise(observation, modes, None)
         self._matchers = self._matchers_of(self._synthetic)
         self._windows = windows or [w for each in self._matchers for w in each.clear_windows()]
         self._require(len(self._windows), "stand above the noise")
         self._of_j_waves = np.array([window.of_j_waves for window in self._windows])
         filters = [self._templates[each.of_j_waves].delay_filter(each) for each in self._windows]
         found = responses(lines, filters, stack.distance_deg, stack.lag_s)
-        self._kernel = speed_kernels(excitation, conditioning, lines, found)
         self._overlap = overlap_of(found.per_energy)
-        self._edges_km = modes._request.mesh.edges_km
+        self._kernels = kernels_of(excitation, conditioning, lines, found)
+        self._kernel, moved = self._kernels.slowness, modes._request
+        self._edges_km = np.interp(moved.mesh.edges_km, knots_km(moved.earth), knots_km(earth))
+        self._misplaced = location_covariance(observation, self._windows, self._templates[0].weight)
         seen = self._windows, self._templates[0].weight, self._kernel, self._edges_km
         self.terms = lateral_terms(earth, observation, *seen, lines, found.per_energy)
 
@@ -121,7 +131,7 @@ class Trial:
             synthetic = self._synthesise(self._observation, self.modes, rotation_period_h, medium)
             matches = self._matches(self._matchers_of(synthetic))
 
-        kernel = _by_shell(self._kernel, self._edges_km, layers)
+        kernel = _by_shell(self._kernels, self._edges_km, layers)
         from_model, moved_s = kernel @ prior @ kernel.T, kernel @ model
         in_core = shares_of_cells(self._edges_km, np.array([0, self._earth.icb_radius_km]))[:, 0]
         disturbed_s = MATCHING.any_shear * (self._kernel[:, 1] @ in_core) * ~self._of_j_waves
@@ -134,7 +144,7 @@ class Trial:
 
         j_delays = np.abs(delay_s[self._of_j_waves & (status == KEPT)])
         in_step = len(j_delays) > 1 and np.median(j_delays) < MATCHING.in_step * self.period_s
-        doubt *= not in_step
+        doubt = doubt * (not in_step) + self._misplaced
         lateral = self.terms.totals() * (LATERAL.left_by_model**2 if medium else 1)
         allowed = from_model + doubt
         status, covariance = self._errors(delay_s + moved_s, error_s, status, allowed, lateral)
@@ -148,7 +158,7 @@ class Trial:
             error_s,
             covariance + doubt[np.ix_(status == KEPT, status == KEPT)],
             self._edges_km,
-            self._kernel,
+            *self._kernels,
             synthetic,
             len(j_delays) > 1,
         )
@@ -199,21 +209,29 @@ class Trial:
     def _names(self) -> tuple[TextArray, FloatArray]:
         places = [(each.distance_deg, each.lag_s, each.slope_s_deg) for each in self._windows]
         distance, lag, slope = np.transpose(places)
-        return nearest_features(self._earth, distance, lag, slope, self._of_j_waves)
+        has_horizontals = self._observation.stack.components != "ZZ"
+        return nearest_features(
+            self._earth, distance, lag, slope, self._of_j_waves, has_horizontals
+        )
 
     def _require(self, count: int, what: str) -> None:
         if count < _LEAST_WINDOWS:
             raise InputError(
                 f"only {count} windows of the correlogram {what}, from "
-                f"{self._observation.stack.pairs.sum():,} pairs of stations. Add stations or "
+                f"{self._observation.stack.pairs.sum():,} pairs. Add stations or "
                 "events, and check that the records hold the coda of a large earthquake."
             )
 
 
-def _by_shell(kernel: FloatArray, edges_km: FloatArray, layers: list[Uncertain]) -> FloatArray:
-    return np.hstack(
-        [kernel[:, WAVES.index(e.wave)] @ shares_of_cells(edges_km, e.radii_km) for e in layers]
-    )
+def _by_shell(kernels: Kernels, edges_km: FloatArray, layers: list[Uncertain]) -> FloatArray:
+    def columns(each: Uncertain) -> FloatArray:
+        if each.wave == RADIUS:
+            return kernels.structure[:, [QUANTITIES.index(Quantity(each.layer, RADIUS))]]
+        return kernels.slowness[:, WAVES.index(each.wave)] @ shares_of_cells(
+            edges_km, each.radii_km
+        )
+
+    return np.hstack(list(map(columns, layers)))
 
 
 def _choose_peaks(

@@ -105,14 +105,14 @@ def _bumps(values: FloatArray, width: float) -> FloatArray:
 
 
 def _shares_of_pairs(observation: Observation) -> FloatArray:
-    pairs = np.array([len(each.stations) ** 2 for each in observation.recordings])
+    pairs = np.array([len(each.members) ** 2 for each in observation.gathers])
     return np.asarray(pairs / pairs.sum())
 
 
 def _count_of_events(observation: Observation) -> float:
     """Return how many events of equal weight, far from one another, would average as well."""
     share = _shares_of_pairs(observation)
-    places = np.vstack([each.event.vectors for each in observation.recordings])
+    places = np.array([each.centre for each in observation.gathers])
     # The coda gathers at a source and at its antipode alike.
     apart_deg = np.degrees(np.arccos(np.abs(places @ places.T).clip(max=1)))
     return float(1 / (share @ np.exp(-apart_deg / SCATTERING.reach_deg) @ share))
@@ -128,9 +128,9 @@ def _circle_means(
     random, stack = np.random.default_rng(0), observation.stack
     counts = random.multinomial(_PAIRS, _shares_of_pairs(observation))
     ends = []
-    for each, count in zip(observation.recordings, counts, strict=True):
-        one, two = each.stations.vectors[random.integers(len(each.stations), size=(2, count))]
-        ends.append(np.stack([one, two, np.repeat(each.event.vectors, count, axis=0)]))
+    for each, count in zip(observation.gathers, counts, strict=True):
+        one, two = each.members[random.integers(len(each.members), size=(2, count))]
+        ends.append(np.stack([one, two, np.tile(each.centre, (count, 1))]))
     one, two, source = np.concatenate(ends, axis=1)
     bins = np.round(sphere.distance_deg(one, two) / stack.distance_deg[1]).astype(int)
     bins = bins.clip(max=len(bin_weight) - 1)

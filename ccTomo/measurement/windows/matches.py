@@ -153,6 +153,12 @@ class JMatcher(Matcher):
         )
 
 
+def likeness(template: Template, observed: FloatArray) -> float:
+    """Return the correlation of a correlogram with the template, away from zero lag."""
+    share = _share(template, template.values, observed)
+    return float(np.sign(share) * np.sqrt(abs(share * _share(template, observed, template.values))))
+
+
 def _is_fitted(template: Template) -> BoolArray:
     return template.lag_s > LAYOUT.least_fitted_lag * template.period_s
 

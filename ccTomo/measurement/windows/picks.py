@@ -19,10 +19,11 @@ from ccTomo.data.picks import (
 )
 from ccTomo.data.window_rows import WindowRows, speeds_digest
 from ccTomo.earth.radial import Earth
+from ccTomo.earth.structure import RADIUS
 from ccTomo.earth.uncertainty import radial_uncertainty, shares_of_cells
 from ccTomo.forward.features.curves import parse_feature
 from ccTomo.measurement.windows.errors import shared_parts
-from ccTomo.measurement.windows.radial_fit import RadialFit
+from ccTomo.measurement.windows.radial_fit import RadialFit, by_layer, structure_in
 from ccTomo.records.resampling import central_period
 
 _CELLS = 400
@@ -83,6 +84,7 @@ def window_picks(earth: Earth, fit: RadialFit) -> Picks:
         predicted_s,
         measured.ellipticity_s[kept],
         fit.notes,
+        measured.structure[kept],
     )
     no_rays = stack_of(no_picks()).requests, sparse.csr_array((len(picks), 0))
     return with_stack(picks, Stack(*no_rays, Treatment.of(Kind.WINDOW, len(picks)), windows))
@@ -95,8 +97,9 @@ def _about_reference(earth: Earth, fit: RadialFit) -> tuple[FloatArray, FloatArr
     edges_km = np.union1d(np.linspace(0, earth.radius_km, _CELLS + 1).round(6), bounds.round(6))
     kernel = measured.kernel @ shares_of_cells(measured.edges_km, edges_km)
     logs = np.zeros(kernel.shape[1:])
-    ends = np.cumsum([len(each.patterns) for each in fit.layers])[:-1]
-    for each, change in zip(fit.layers, np.split(fit.model, ends), strict=True):
-        logs[WAVES.index(each.wave)] += shares_of_cells(edges_km, each.radii_km) @ change
+    for each, change in by_layer(fit.layers, fit.model):
+        if each.wave != RADIUS:
+            logs[WAVES.index(each.wave)] += shares_of_cells(edges_km, each.radii_km) @ change
     kernel /= np.exp(logs)
-    return edges_km, kernel, np.tensordot(kernel, np.expm1(logs), 2)
+    by_boundaries_s = measured.structure @ structure_in(fit.layers, fit.model)
+    return edges_km, kernel, np.tensordot(kernel, np.expm1(logs), 2) + by_boundaries_s

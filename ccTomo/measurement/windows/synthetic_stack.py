@@ -1,20 +1,24 @@
 """Synthetic correlograms for the same events and stations as an observed one."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Protocol
+from functools import cached_property, partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ccTomo.base.arrays import BoolArray, FloatArray, IntArray
+from ccTomo.base.progress import track
+from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events, Stations
 from ccTomo.forward.modes.catalogue import Modes
 from ccTomo.forward.modes.lines import Conditioning, Excitation
 from ccTomo.forward.modes.links import Coupling
 from ccTomo.forward.waves.lateral_records import LateralRecorder, Medium
 from ccTomo.forward.waves.mode_records import Recorder, mean_mechanism, source_of, tensors_of
-from ccTomo.measurement.correlograms.stacking import Correlogram, correlate
+from ccTomo.measurement.correlograms.between_sources import stack_between_sources, stand_in_tensor
+from ccTomo.measurement.correlograms.stacking import Binning, Correlogram, correlate
 from ccTomo.records.conditioning import Records, condition
 from ccTomo.records.resampling import TimeBase, band_pass
 
@@ -45,10 +49,26 @@ def switches_of(valid: BoolArray) -> IntArray:
 
 
 @dataclass(frozen=True)
+class Sources:
+    """The model in which events' records were made alike, and the error of each one's place."""
+
+    earth: Earth
+    location_std_km: float
+
+
+class Gather(NamedTuple):
+    """The unit vectors of a source and its receivers. Between sources, a station is the source."""
+
+    centre: FloatArray
+    members: FloatArray
+
+
+@dataclass(frozen=True)
 class Observation:
     """An observed correlogram, and all that a synthetic needs to be made in the same way.
 
     A study of more than PILOT_EVENTS events also has `pilot`, the stack of that many first ones.
+    A stack between sources has `sources`.
     """
 
     stack: Correlogram
@@ -57,6 +77,7 @@ class Observation:
     whitening_hz: float
     max_offset_deg: float | None
     pilot: Correlogram | None = None
+    sources: Sources | None = None
 
     @property
     def conditioning(self) -> Conditioning:
@@ -68,20 +89,36 @@ class Observation:
     def excitation(self, modes: Modes) -> Excitation:
         """Return how the best-recorded events excite some modes."""
         largest = sorted(self.recordings, key=lambda each: -len(each.stations))[:_MOST_SOURCES]
-        return Excitation(modes, [(source_of(e.event), tensors_of(e.event)) for e in largest])
+        sources = [(source_of(each.event), tensors_of(each.event)) for each in largest]
+        if self.sources:
+            # Only the part of each source that steep P waves share adds up between sources.
+            sources = [(source, np.array([[2, -1, -1, 0, 0, 0]])) for source, _ in sources]
+        return Excitation(modes, sources, self.stack.components)
+
+    @cached_property
+    def gathers(self) -> list[Gather]:
+        """The sets of places that were correlated with one another."""
+        if not self.sources:
+            return [
+                Gather(each.event.vectors[0], each.stations.vectors) for each in self.recordings
+            ]
+        places, seen = {}, defaultdict(list)
+        for each in self.recordings:
+            for name, place in zip(each.stations.name.tolist(), each.stations.vectors, strict=True):
+                places[name] = place
+                seen[name].append(each.event.vectors[0])
+        return [Gather(places[name], np.array(events)) for name, events in seen.items()]
 
     @property
     def stacking(self) -> "Stacking":
         """How the records were stacked."""
         stack = self.stack
-        return Stacking(
-            TimeBase(stack.window_s, stack.period_s),
-            self.normalisation_s,
-            self.whitening_hz,
-            float(stack.distance_deg[1]),
-            (len(stack.lag_s) - 0.5) * float(stack.lag_s[1]),
-            self.max_offset_deg,
+        max_lag_s = (len(stack.lag_s) - 0.5) * float(stack.lag_s[1])
+        binning = Binning(
+            float(stack.distance_deg[1]), max_lag_s, self.max_offset_deg, stack.components
         )
+        base = TimeBase(stack.window_s, stack.period_s)
+        return Stacking(base, self.normalisation_s, self.whitening_hz, binning)
 
 
 @dataclass(frozen=True)
@@ -91,9 +128,7 @@ class Stacking:
     base: TimeBase
     normalisation_s: float
     whitening_hz: float
-    bin_deg: float
-    max_lag_s: float
-    max_offset_deg: float | None
+    binning: Binning
 
 
 class Synthesiser(Protocol):
@@ -129,18 +164,42 @@ class Planet:
 
 def event_synthetic(planet: Planet, recording: Recording, stacking: Stacking) -> Correlogram:
     """Return the stack of synthetic records with the data's gaps, conditioned as they were."""
-    event, stations, base = recording.event, recording.stations, stacking.base
-    valid, stacks, powers = recording.valid(base.count), [], []
-    binning = stacking.bin_deg, stacking.max_lag_s, stacking.max_offset_deg
-    for samples in planet.records(event, tensors_of(event), stations, base):
+    event, stacks, powers = recording.event, [], []
+    for raw in _with_gaps(planet, recording, stacking, tensors_of(event)):
         # The start of the window is far louder than the coda, and would decide the power alone.
-        powers.append(np.sum(samples[:, base.count // 3 :].astype(float) ** 2))
-        raw = Records(stations, base, samples * valid, valid)
+        loudest = raw.samples if raw.level is None else raw.level
+        powers.append(np.sum(loudest[..., stacking.base.count // 3 :].astype(float) ** 2))
         records = condition(raw, stacking.normalisation_s, stacking.whitening_hz)
-        stacks.append(correlate(records, event.vectors[0], *binning))
+        stacks.append(correlate(records, event.vectors[0], *stacking.binning))
     # Conditioning levels the mechanisms, but a real one is ruled by its loudest part.
     mean = np.average([stack.correlogram for stack in stacks], 0, powers)
     return replace(stacks[0], correlogram=mean.astype(np.float32))
+
+
+def synthetic_between_sources(planet: Planet, observation: Observation) -> Correlogram:
+    """Return the stack of all events' synthetic records, made as the observed one was."""
+    assert observation.sources is not None
+    stacking = observation.stacking
+
+    def conditioned(recording: Recording) -> tuple[Events, Records]:
+        (raw,) = _with_gaps(planet, recording, stacking, stand_in_tensor(recording.event)[None])
+        return recording.event, condition(raw, stacking.normalisation_s, stacking.whitening_hz)
+
+    every = track(
+        map(conditioned, observation.recordings), "Synthetics", len(observation.recordings)
+    )
+    return stack_between_sources(observation.sources.earth, every, stacking.binning)
+
+
+def _with_gaps(
+    planet: Planet, recording: Recording, stacking: Stacking, tensors: FloatArray
+) -> Iterator[Records]:
+    event, stations, base = recording.event, recording.stations, stacking.base
+    valid = recording.valid(base.count)
+    level = Recorder(planet.modes, None, stations).level_records(event, tensors, base)
+    for samples in planet.records(event, tensors, stations, base):
+        own = None if stacking.binning.components == "ZZ" else next(level) * valid[:, None]
+        yield Records(stations, base, samples * valid, valid, own)
 
 
 def synthetic_twin(

@@ -1,0 +1,114 @@
+"""Three components, one station on Mars, and the radii of the Earth's cores.
+
+Give the folder in which `yspec_studies` left YSpec's records, and any of the names in PARTS.
+"""
+
+import sys
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import obspy
+
+import ccTomo
+from benchmarks import yspec_studies as made
+from benchmarks.timing import BOUGAINVILLE, ROOT
+from ccTomo.base.arrays import take
+from ccTomo.earth import sphere
+
+SPHERE = ccTomo.Corrections(ellipticity=False)
+RADII = [ccTomo.Unknowns(boundary="cmb"), ccTomo.Unknowns(boundary="icb")]
+SPEEDS = [
+    ccTomo.Unknowns(),
+    ccTomo.Unknowns("outer-core"),
+    ccTomo.Unknowns("mantle"),
+    ccTomo.Unknowns("mantle", "S"),
+]
+PROPERTIES = [
+    ccTomo.Unknowns(layer, property=kind, prior_std_percent=percent)
+    for kind, percent in (("density", 2), ("q", 20))
+    for layer in ("mantle", "outer-core", "inner-core")
+]
+
+
+def describe(label: str, summary: dict) -> None:
+    print(f"{label}: {summary['picks']['windows']} windows", flush=True)
+    for name, each in summary.get("boundaries", {}).items():
+        print(f"  {name}: {each['radius_km']:.1f} ± {each['std_km']:.1f} km")
+    for each in summary["blocks"]:
+        print("  {layer} {wave}: {mean_percent:+.2f} ± {mean_std_percent:.3f}%".format(**each))
+    for each in summary.get("properties", []):
+        print("  {layer} {property}: {percent:+.1f} ± {std_percent:.1f}%".format(**each))
+
+
+def waveforms(folder: Path) -> None:
+    """The correlation with YSpec in each hour, of all records together."""
+    for name, (earth, events, stations, base, degrees) in made.waveform_studies().items():
+        theirs = np.load(folder / f"{name}-waveforms.npy").transpose(0, 2, 1, 3)
+        options = {"period_s": base.period_s, "length_s": base.window_s[1], "degrees": degrees}
+        stream = ccTomo.synthetics(earth, events, stations, components="ZNE", **options)
+        ours = np.array([trace.data for trace in stream], dtype=float).reshape(theirs.shape)
+        hour = round(3600 / base.step_s)
+        for at, component in enumerate("ZNE"):
+            spans = [slice(first, first + hour) for first in range(0, base.count - hour // 2, hour)]
+            pairs = [
+                (ours[:, at, :, each].ravel(), theirs[:, at, :, each].ravel()) for each in spans
+            ]
+            print(name, component, np.round([np.corrcoef(*pair)[0, 1] for pair in pairs], 3))
+
+
+def misplaced_marsquakes(_: Path) -> None:
+    """The ready inversion, with places that are 20 km off and depths that are 5 km off."""
+    events, random = made.marsquakes(), np.random.default_rng(0)
+    moved = sphere.unit_vectors(events.lat, events.lon) + random.normal(0, 20 / 3389.5, (40, 3))
+    lat, lon = sphere.lat_lon(moved)
+    depth_km = (events.depth_km + random.normal(0, 5, 40)).clip(1)
+    events = replace(events, lat=lat, lon=lon, depth_km=depth_km)
+    stream = obspy.read(ROOT / "inversions" / "mars" / "records.mseed")
+    options = {"pairs": "sources", "period_s": (25, 70), "window_s": (5000, 26_000)}
+    unknowns = [ccTomo.Unknowns(boundary="cmb", prior_std_km=50), *SPEEDS[1:]]
+    picks = ccTomo.measure(
+        made.MARS,
+        stream,
+        events,
+        made.LANDER,
+        methods=["correlogram"],
+        unknowns=unknowns,
+        **options,
+    )
+    describe("Mars, misplaced", ccTomo.invert(made.MARS, picks, unknowns).summary)
+
+
+def earth(folder: Path) -> None:
+    """The truth is a core of 3483 km and an inner core of 1211.5 km, with PREM's speeds."""
+    events, stations = made.earth_study()
+    stream = made.as_stream(np.load(folder / "earth.npy"), events, stations, made.EARTH_BASE)
+    options = {"methods": ["correlogram"], "period_s": (24, 70), "corrections": SPHERE}
+    data = {}
+    for components, window_s in (("ZZ", (10_000, 35_000)), ("TT", (4000, 16_000))):
+        own = {"components": components, "window_s": window_s, "unknowns": RADII}
+        data[components] = ccTomo.measure(made.PREM, stream, events, stations, **options, **own)
+        ccTomo.write_picks(folder / f"{components}.h5", data[components])
+        for label, unknowns in (("radii free", RADII + SPEEDS), ("radii fixed", SPEEDS)):
+            result = ccTomo.invert(made.PREM, data, unknowns, corrections=SPHERE)
+            describe(f"{' and '.join(data)}, {label}", result.summary)
+
+
+def bougainville(folder: Path) -> None:
+    events = ccTomo.read_events(ROOT / "inversions" / "bougainville-radial" / "events.csv")
+    records, options = str(BOUGAINVILLE / "sac" / "*"), {"methods": ["correlogram"]}
+    picks = ccTomo.measure(made.PREM, records, take(events, [0]), unknowns=RADII, **options)
+    ccTomo.write_picks(folder / "bougainville.h5", picks)
+    describe("Bougainville", ccTomo.invert(made.PREM, picks, RADII + SPEEDS + PROPERTIES).summary)
+    for name in ("prem", "ak135", BOUGAINVILLE.parent / "modes" / "ccrem.tvel"):
+        model = ccTomo.Earth.load(name)
+        print(f"  {model.name}: {model.cmb_radius_km:g} and {model.icb_radius_km:g} km")
+
+
+PARTS = {each.__name__: each for each in (waveforms, misplaced_marsquakes, earth, bougainville)}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
+    for part in sys.argv[2:] or PARTS:
+        PARTS[part](Path(sys.argv[1]))
