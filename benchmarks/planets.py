@@ -16,6 +16,8 @@ from benchmarks import yspec_studies as made
 from benchmarks.timing import BOUGAINVILLE, ROOT
 from ccTomo.base.arrays import take
 from ccTomo.earth import sphere
+from ccTomo.earth.structure import QUANTITIES, with_structure
+from ccTomo.inverse.recovery import random_sites
 
 SPHERE = ccTomo.Corrections(ellipticity=False)
 RADII = [ccTomo.Unknowns(boundary="cmb"), ccTomo.Unknowns(boundary="icb")]
@@ -34,6 +36,8 @@ PROPERTIES = [
 
 def describe(label: str, summary: dict) -> None:
     print(f"{label}: {summary['picks']['windows']} windows", flush=True)
+    for note in (each for each in summary["notes"] if "search" in each or "settle" in each):
+        print(f"  {note}")
     for name, each in summary.get("boundaries", {}).items():
         print(f"  {name}: {each['radius_km']:.1f} ± {each['std_km']:.1f} km")
     for each in summary["blocks"]:
@@ -80,6 +84,17 @@ def misplaced_marsquakes(_: Path) -> None:
     describe("Mars, misplaced", ccTomo.invert(made.MARS, picks, unknowns).summary)
 
 
+def moon(_: Path) -> None:
+    """One quake at 120 stations, from our own modes, with cores of 368 and 240 km."""
+    model = ccTomo.Earth.load(BOUGAINVILLE.parent / "planets" / "moon_vpremoon.nd", q_shear=600)
+    places, stations = random_sites(1, 120, 0)
+    event = replace(places, depth_km=80, time_s=0, moment_tensor=[2e16, -1e16, -1e16, 0, 0, 0])
+    true, band = with_structure(model, -12 * np.eye(len(QUANTITIES))[0]), (20, 50)
+    stream = ccTomo.synthetics(true, event, stations, period_s=band, noise=0.1)
+    picks = ccTomo.measure(model, stream, event, methods=["correlogram"], period_s=band)
+    describe("The Moon", ccTomo.invert(model, picks, RADII).summary)
+
+
 def earth(folder: Path) -> None:
     """The truth is a core of 3483 km and an inner core of 1211.5 km, with PREM's speeds."""
     events, stations = made.earth_study()
@@ -93,6 +108,8 @@ def earth(folder: Path) -> None:
         for label, unknowns in (("radii free", RADII + SPEEDS), ("radii fixed", SPEEDS)):
             result = ccTomo.invert(made.PREM, data, unknowns, corrections=SPHERE)
             describe(f"{' and '.join(data)}, {label}", result.summary)
+        result = ccTomo.invert(made.PREM, data, SPEEDS, corrections=replace(SPHERE, crust=False))
+        describe(f"{' and '.join(data)}, radii and crust fixed", result.summary)
 
 
 def bougainville(folder: Path) -> None:
@@ -106,7 +123,9 @@ def bougainville(folder: Path) -> None:
         print(f"  {model.name}: {model.cmb_radius_km:g} and {model.icb_radius_km:g} km")
 
 
-PARTS = {each.__name__: each for each in (waveforms, misplaced_marsquakes, earth, bougainville)}
+PARTS = {
+    each.__name__: each for each in (waveforms, misplaced_marsquakes, moon, earth, bougainville)
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)

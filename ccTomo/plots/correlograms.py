@@ -50,7 +50,7 @@ def draw_correlogram(axes: Any, stack: Correlogram, max_lag_s: float = SHOWN_LAG
         facecolor=GREY,
         xlim=(0, 180),
         ylim=extent[2:],
-        xlabel="Distance between stations (°)",
+        xlabel=f"Distance between {stack.between} (°)",
         ylabel="Lag (s)",
     )
 
@@ -183,7 +183,7 @@ def delays_picture(
         lines.set(array=delay, clim=(-limit, limit))
         axes.add_collection(lines)
         axes.set(xlim=(0, 180), ylim=(0, 1.03 * lags.max()), facecolor=GREY)
-        axes.set_xlabel("Distance between stations (°)")
+        axes.set_xlabel("Distance (°)")
         axes.set_title(f"{title}: rms {np.sqrt(np.mean(delay**2)):.3g} s")
     row[0].set_ylabel("Lag (s)")
     figure.colorbar(lines, ax=row, label="Delay (s): red is late", shrink=0.6)

@@ -52,6 +52,8 @@ def describe_result(
     radial = [m for m in result._maps if m.grid.lateral_size == 1 and m.quantity == "speed"]
     if inputs.radial and radial:
         section.show(radial_model_picture(earth, radial))
+        if summary.get("boundaries"):
+            section.paragraph("Depths here are the reference's. model.nd has the new boundaries.")
     shown = [m for m in result._maps if not (inputs.radial and any(m is r for r in radial))]
     section.show(*models.model_pictures(earth, shown))
     if summary["anisotropy"]:

@@ -54,6 +54,7 @@ _GAVE_UP = (
     "not tested for reversed polarity and wrong clocks: most of them disagree with one another, so "
     "none can be trusted. Check their times and responses before you use any result"
 )
+_UNORIENTED = "the horizontals point as stated: in this event other records cannot foretell them"
 _MISORIENTED = "misoriented: its horizontals point about {:.0f}° clockwise of their stated azimuths"
 _FILTERED = (
     "almost empty at some periods: those of {:.0f} to {:.0f} s seem to be filtered out, and "
@@ -239,7 +240,9 @@ def conditioned_records(
         log.append(Entry(names[row], "kept" if kept[row] else "dropped", each.reason))
     if records.level is not None:
         rows, turns_deg = np.flatnonzero(kept), misorientations_deg(_some(records, kept))
-        for row, turn_deg in zip(rows[turns_deg != 0], turns_deg[turns_deg != 0], strict=True):
+        log += [Entry(names[row], ASSUMED, _UNORIENTED) for row in rows[np.isnan(turns_deg)]]
+        turned = np.abs(turns_deg) > 0
+        for row, turn_deg in zip(rows[turned], turns_deg[turned], strict=True):
             kept[row] = False
             log.append(Entry(names[row], "dropped", _MISORIENTED.format(turn_deg)))
     return _some(records, kept), log

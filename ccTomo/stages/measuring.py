@@ -32,7 +32,6 @@ from ccTomo.measurement.beams.picking import (
     needs_synthetic,
 )
 from ccTomo.measurement.windows.picks import window_picks
-from ccTomo.measurement.windows.radial_fit import MOST_PASSES
 from ccTomo.stages.arguments import study_of
 from ccTomo.stages.correlating import observe
 from ccTomo.stages.event_work import PickingConstituents
@@ -183,7 +182,7 @@ def measure(
     if arguments["window_s"] is None:
         arguments["window_s"] = default_window_s(earth)
     settings = CorrelogramSettings.among(arguments)
-    passes = MOST_PASSES if iterations is None else Forward(iterations=iterations).iterations
+    passes = None if iterations is None else Forward(iterations=iterations).iterations
     corrections = corrections or Corrections()
     corrections = replace(
         corrections,

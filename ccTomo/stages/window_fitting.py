@@ -26,7 +26,13 @@ from ccTomo.io.results import cache, hdf
 from ccTomo.io.results.correlogram_file import correlogram_from, correlogram_into
 from ccTomo.io.results.fit_cache import fit_from, fit_image
 from ccTomo.measurement.correlograms.stacking import Correlogram, combine
-from ccTomo.measurement.windows.radial_fit import Physics, RadialFit, fit_windows
+from ccTomo.measurement.windows.radial_fit import (
+    MOST_PASSES,
+    MOST_PASSES_WITH_BOUNDARY,
+    Physics,
+    RadialFit,
+    fit_windows,
+)
 from ccTomo.measurement.windows.synthetic_stack import (
     PILOT_EVENTS,
     Observation,
@@ -43,7 +49,7 @@ def fit_correlogram(
     earth: Earth,
     observation: Observation,
     corrections: Corrections,
-    most_passes: int,
+    most_passes: int | None,
     folder: Path | None = None,
     known: KnownEarth | None = None,
     unknowns: Sequence[Unknowns] = (),
@@ -57,7 +63,8 @@ def fit_correlogram(
     asked = {
         of: km for (of, kind), km in quantity_priors(earth, unknowns).items() if kind == RADIUS
     }
-    layers += boundary_uncertainty(doubtful_boundaries(earth) | asked)
+    layers += (boundaries := boundary_uncertainty(doubtful_boundaries(earth) | asked))
+    most_passes = most_passes or (MOST_PASSES_WITH_BOUNDARY if boundaries else MOST_PASSES)
     start = None
     if observation.pilot is not None and most_passes > 1:
         first = observation.recordings[:PILOT_EVENTS]

@@ -11,7 +11,6 @@ from ccTomo.data.settings import most_iterations
 from ccTomo.forward.waves.mode_records import coda_request
 from ccTomo.io.output import write_csv
 from ccTomo.measurement.windows.picks import window_columns, window_picks
-from ccTomo.measurement.windows.radial_fit import MOST_PASSES
 from ccTomo.plots.correlograms import delays_picture, synthetic_picture
 from ccTomo.plots.window_traces import window_traces_picture
 from ccTomo.stages.known_earth import KnownEarth
@@ -28,7 +27,7 @@ def measure_windows(run: Run, stage: Path) -> Picks:
         coda_request(earth, tables.correlogram.period_s, corrections.gravity)
     observation = stack_events(run, stage)
     with located(run.config.file):
-        passes = most_iterations(tables.forward, MOST_PASSES)
+        passes = most_iterations(tables.forward, 0) or None
         known, cache = KnownEarth(earth, corrections, start_of(run)), run.config.output / "cache"
         fit = fit_correlogram(
             earth, observation, corrections, passes, cache, known, tables.unknowns

@@ -108,6 +108,12 @@ def test_a_correlogram_of_version_1_opens_whole():
     )
 
 
+def test_a_correlogram_of_version_2_says_what_it_is_of():
+    old, new = (ccTomo.read_correlogram(DATA / f"correlogram-v{n}.h5") for n in (1, 2))
+    assert (old.components, old.between) == ("ZZ", "stations")
+    assert (new.components, new.between, new.pairs.tolist()) == ("TT", "stations", [5, 6, 7])
+
+
 @pytest.mark.parametrize("kind", READERS)
 def test_a_newer_a_cut_and_a_mistaken_file_are_refused(tmp_path, kind):
     path = shutil.copyfile(DATA / f"{kind}-v1.h5", tmp_path / "file.h5")

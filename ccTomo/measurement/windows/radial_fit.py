@@ -32,8 +32,10 @@ from ccTomo.measurement.windows.errors import shared_parts
 from ccTomo.measurement.windows.synthetic_stack import Observation, Synthesiser
 from ccTomo.records.resampling import central_period
 
-MOST_PASSES = 8
-_SEARCH_PASSES = 4
+MOST_PASSES, MOST_PASSES_WITH_BOUNDARY, _SEARCH_PASSES = 8, 20, 4
+# A boundary can creep, by steps that each lie within the windows' errors. So its fit goes on until
+# two passes have raised the match by under this share. benchmarks/planets.py checks it on the Moon.
+_STILL_RISING = 0.01
 # Fewer pairs of stations than this leave most bins of distance empty.
 _LEAST_PAIRS = 100
 
@@ -117,6 +119,7 @@ class _Remeasured(Relinearising):
     prior: FloatArray
     starts_near: bool
     changes_s: list[float] = field(default_factory=list)
+    matches: list[float] = field(default_factory=list)
     measured: Measured = field(init=False)
     trial: Trial = field(init=False)
 
@@ -155,6 +158,11 @@ class _Remeasured(Relinearising):
 
     def has_settled(self, moved_s: FloatArray, scatter_s: FloatArray) -> bool:
         self.changes_s.append(float(np.abs(moved_s).max()))
+        self.matches.append(self.trial.match)
+        if any(each.wave == RADIUS for each in self.layers):
+            earlier = self.matches[-3] if len(self.matches) > 2 else -np.inf
+            if self.trial.match > earlier * (1 + _STILL_RISING):
+                return False
         near_s = WINDOW_FIT.near_start * self.trial.period_s
         slack_s = near_s if self.starts_near else WINDOW_FIT.settled_s
         error_s = np.sqrt(np.diag(self.measured.covariance))
