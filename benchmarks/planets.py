@@ -1,9 +1,11 @@
 """Three components, one station on Mars, and the radii of the Earth's cores.
 
-Give the folder in which `yspec_studies` left YSpec's records, and any of the names in PARTS.
+You may give a folder that keeps YSpec's records, and after it any of the names in PARTS. Making the
+records needs Python 3.12 and `.[fullwave]`.
 """
 
 import sys
+import tempfile
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -69,19 +71,24 @@ def misplaced_marsquakes(_: Path) -> None:
     lat, lon = sphere.lat_lon(moved)
     depth_km = (events.depth_km + random.normal(0, 5, 40)).clip(1)
     events = replace(events, lat=lat, lon=lon, depth_km=depth_km)
+    on_mars("Mars, misplaced", made.MARS, events, 50)
+
+
+def far_starts(_: Path) -> None:
+    """The ready inversion, from cores that are 150 km too small and too large."""
+    for change_km in (-190, 110):
+        start = with_structure(made.MARS, change_km * np.eye(len(QUANTITIES))[0])
+        on_mars(f"Mars, from {start.cmb_radius_km:g} km", start, made.marsquakes(), 100)
+
+
+def on_mars(label: str, start: ccTomo.Earth, events: ccTomo.Events, prior_km: float) -> None:
     stream = obspy.read(ROOT / "inversions" / "mars" / "records.mseed")
     options = {"pairs": "sources", "period_s": (25, 70), "window_s": (5000, 26_000)}
-    unknowns = [ccTomo.Unknowns(boundary="cmb", prior_std_km=50), *SPEEDS[1:]]
+    unknowns = [ccTomo.Unknowns(boundary="cmb", prior_std_km=prior_km), *SPEEDS[1:]]
     picks = ccTomo.measure(
-        made.MARS,
-        stream,
-        events,
-        made.LANDER,
-        methods=["correlogram"],
-        unknowns=unknowns,
-        **options,
+        start, stream, events, made.LANDER, methods=["correlogram"], unknowns=unknowns, **options
     )
-    describe("Mars, misplaced", ccTomo.invert(made.MARS, picks, unknowns).summary)
+    describe(label, ccTomo.invert(start, picks, unknowns).summary)
 
 
 def moon(_: Path) -> None:
@@ -123,11 +130,14 @@ def bougainville(folder: Path) -> None:
         print(f"  {model.name}: {model.cmb_radius_km:g} and {model.icb_radius_km:g} km")
 
 
-PARTS = {
-    each.__name__: each for each in (waveforms, misplaced_marsquakes, moon, earth, bougainville)
-}
+PARTS = waveforms, misplaced_marsquakes, far_starts, moon, earth, bougainville
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    for part in sys.argv[2:] or PARTS:
-        PARTS[part](Path(sys.argv[1]))
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(sys.argv[1] if sys.argv[1:] else scratch)
+        if not (folder / "earth.npy").exists():
+            made.write_records(folder)
+        for part in PARTS:
+            if part.__name__ in sys.argv or not sys.argv[2:]:
+                part(folder)

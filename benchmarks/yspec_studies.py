@@ -1,9 +1,8 @@
 """YSpec's records of Mars and of the Earth, for `planets`. It needs Python 3.12 and `.[fullwave]`.
 
-Give a folder to keep them in. Those of Mars also go to inversions/mars, as its ready inversion.
+Run it to write the records of inversions/mars again.
 """
 
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -115,16 +114,18 @@ def as_stream(motion, events, stations, base, channels="ZNE", noise=NOISE) -> ob
     return stream
 
 
-def main(folder: Path) -> None:
-    events, ready = marsquakes(), ROOT / "inversions" / "mars"
-    motion = three_components(true_mars(), events, LANDER, MARS_BASE, MARS_DEGREES, True)
-    ready.mkdir(exist_ok=True)
-    as_stream(motion, events, LANDER, MARS_BASE, "Z").write(ready / "records.mseed", "MSEED")
-    write_events(ready / "events.csv", events)
+def write_records(folder: Path) -> None:
     write_waveforms(folder)
     motion = three_components(true_earth(), *earth_study(), EARTH_BASE, EARTH_DEGREES, True)
     np.save(folder / "earth.npy", motion.astype(np.float32))
 
 
+def write_ready_inversion(folder: Path) -> None:
+    events = marsquakes()
+    motion = three_components(true_mars(), events, LANDER, MARS_BASE, MARS_DEGREES, True)
+    as_stream(motion, events, LANDER, MARS_BASE, "Z").write(folder / "records.mseed", "MSEED")
+    write_events(folder / "events.csv", events)
+
+
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    write_ready_inversion(ROOT / "inversions" / "mars")

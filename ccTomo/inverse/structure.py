@@ -73,9 +73,8 @@ def structure_of(
         return Structure(prior, mean, factor)
 
     def predicted(change: FloatArray) -> FloatArray:
-        return np.asarray(mass_and_inertia(with_structure(earth, change)) / measured[:, 1])[
-            is_given
-        ]
+        in_errors = mass_and_inertia(with_structure(earth, change)) / measured[:, 1]
+        return np.asarray(in_errors[is_given])
 
     values = (measured[:, 0] / measured[:, 1])[is_given]
     for step in range(3):

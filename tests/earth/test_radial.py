@@ -149,9 +149,9 @@ def test_published_earths_raise_no_doubt(path):
     assert ccTomo.Earth.load(path).is_earth_sized
 
 
-def test_another_planet_is_told_once_that_it_gets_the_earths_defaults(tmp_path):
+def test_another_planet_is_told_once_how_it_is_treated(tmp_path):
     (tmp_path / "moon.nd").write_text(MOON)
-    with pytest.warns(UserWarning, match="WGS84 flattening.* priors") as caught:
+    with pytest.warns(UserWarning, match="planetocentric.* assume the Earth") as caught:
         ccTomo.Earth.load(tmp_path / "moon.nd")
     assert len(caught) == 1
 

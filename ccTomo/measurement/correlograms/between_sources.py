@@ -40,7 +40,7 @@ def stand_in_tensor(event: Events) -> FloatArray:
     if np.isfinite(event.moment_tensor).all():
         return np.asarray(event.moment_tensor[0])
     moment = float(np.copysign(1e20, np.nan_to_num(vertical_share(event)[0])))
-    return moment * np.array([2.0, -1, -1, 0, 0, 0])
+    return np.array([2 * moment, -moment, -moment, 0, 0, 0])
 
 
 def unknown_mechanisms_note(events: Events) -> str:

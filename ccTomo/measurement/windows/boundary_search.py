@@ -1,7 +1,9 @@
 """The search for a boundary that may lie several cycles from where a model has it."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -30,9 +32,13 @@ class Minimum:
 def search_boundaries(
     earth: Earth, layers: Sequence[Uncertain], period_s: float, fit: Callable[[FloatArray], Minimum]
 ) -> tuple[FloatArray | None, list[str]]:
-    """Return the best model to go on from, or None if one start serves; and notes on the rest."""
+    """Return the start that leads to the best minimum, or None for the reference; and notes.
+
+    A rough fit also bends the speeds and the other boundary to its own noise, which a full one may
+    not undo. So only its start is kept: of those that lead to that minimum, the nearest.
+    """
     ends = np.cumsum([len(each.patterns) for each in layers])
-    best, notes = None, []
+    best, notes = np.zeros(ends[-1]), []
     for each, end in zip(layers, ends, strict=True):
         if each.wave != RADIUS:
             continue
@@ -40,21 +46,25 @@ def search_boundaries(
         reach_km = _REACH * float(each.patterns[0, 0])
         if not (count := min(round(reach_km / apart_km), _MOST_EACH_SIDE)):
             continue
-        found = []
+        found: dict[float, Minimum] = {}
         for offset_km in np.arange(-count, count + 1) * max(apart_km, reach_km / (count + 0.5)):
-            start = np.zeros(ends[-1]) if best is None else best.copy()
+            start = best.copy()
             start[end - 1] = offset_km
-            try:
-                found.append(fit(start))
-            except InputError:
-                # So far from the truth, too few windows may match.
-                continue
+            # So far from the truth, too few windows may match.
+            with suppress(InputError):
+                found[offset_km] = fit(start)
         if found:
-            found.sort(key=lambda minimum: -minimum.match)
-            best = found[0].model
-            radii_km = [boundary_km(earth, each.layer) + own.model[end - 1] for own in found]
-            notes.append(_account(each.layer, radii_km, [own.match for own in found], apart_km))
-    return best, notes
+            offsets = sorted(found, key=lambda offset: -found[offset].match)
+            radii_km = boundary_km(earth, each.layer) + np.array(
+                [found[o].model[end - 1] for o in offsets]
+            )
+            best[end - 1] = min(
+                compress(offsets, abs(radii_km - radii_km[0]) <= apart_km / 2), key=abs
+            )
+            notes.append(
+                _account(each.layer, radii_km.tolist(), [found[o].match for o in offsets], apart_km)
+            )
+    return best if best.any() else None, notes
 
 
 def _slowest_above(earth: Earth, boundary: str) -> float:
