@@ -22,6 +22,7 @@ from ccTomo.data.noise import Noise
 from ccTomo.data.settings import Forward
 from ccTomo.earth.fields import Field
 from ccTomo.earth.radial import Earth
+from ccTomo.earth.structure import QUANTITIES
 from ccTomo.forward.bases.blocks import Block
 from ccTomo.forward.rays.corrections import Corrections
 
@@ -37,7 +38,7 @@ class Setting:
     start: Sequence[Field] = ()
     event_terms: bool | float | None = None
     station_terms: bool | float | None = None
-    # The change of boundaries, density and Q that the inversion starts from.
+    # The change of boundaries and density that the planet's mass and inertia ask for.
     structure: FloatArray | None = None
 
 
@@ -141,11 +142,8 @@ class DataSet(Relinearising):
         )
 
     def structure_kernel(self) -> FloatArray:
-        """Return `[row, quantity]`: the change with the radii of boundaries, density and Q."""
-        raise InputError(
-            f"a boundary, density or Q can be solved for with windows alone, and not with "
-            f'{self.kind}. Use methods = ["correlogram"], and no other data.'
-        )
+        """Return `[row, quantity]`: the change with boundaries, density and Q; NaN if unknown."""
+        return np.full((len(self.sigma_s) or 1, len(QUANTITIES)), np.nan)
 
     def converts_waves(self) -> BoolArray:
         """Return which rows hold P waves, which convert to S at the surface."""

@@ -85,8 +85,7 @@ class Fitter:
             unsolved = unsolved_delays(earth, given, blocks, self.wants_unsolved)
             alongside = fitted_alongside(earth, given, unsolved)
         if self.structure:
-            kernel = np.vstack([each.structure_kernel() for each in given.sets])
-            alongside[STRUCTURE] = kernel @ self.structure.factor
+            alongside[STRUCTURE] = np.vstack([self.structure.delays_of(e) for e in given.sets])
         if changes:
             alongside["change"] = np.hstack([each.delays_s for each in changes])
         joint = Joint(given.members, prior_operator(parts), pattern_numbers(parts), alongside)

@@ -103,7 +103,7 @@ def invert(
     lasting, later = _by_date(unknowns)
     stated = [each for each in lasting if isinstance(each, Unknowns)]
     bulk = {"mass_kg": mass_kg, "inertia_factor": inertia_factor}
-    structure = structure_of(earth, stated, _has_only_windows(picks), **bulk)
+    structure = structure_of(earth, stated, _has_windows(picks), **bulk)
     lasting = speeds_among(lasting)
 
     def data_on(blocks: tuple[Block, ...]) -> Given:
@@ -209,12 +209,12 @@ def _by_date(unknowns: object) -> tuple[list[Unknowns | Block], list[Unknowns]]:
     return [each for each in listed if each not in later], later
 
 
-def _has_only_windows(picks: object) -> bool:
-    """Whether all data are windows that know how they depend on the planet's boundaries."""
+def _has_windows(picks: object) -> bool:
+    """Whether any data are windows that know how they depend on the planet's boundaries."""
     data = picks.values() if isinstance(picks, Mapping) else [picks]
     tables = [windows_of(each) if isinstance(each, Picks) else None for each in data]
-    return all(
-        each and each.structure is not None and np.isfinite(each.structure).all() for each in tables
+    return any(
+        each and each.structure is not None and np.isfinite(each.structure).any() for each in tables
     )
 
 

@@ -1,4 +1,4 @@
-"""Boundaries, density and Q, which windows of the correlogram solve for alongside the speeds.
+"""Boundaries, density and Q, which are solved for alongside the speeds.
 
 A planet's mass and moment of inertia depend on these alone, so they are taken into their prior.
 """
@@ -10,6 +10,7 @@ import numpy as np
 
 from ccTomo.base.arrays import FloatArray, as_floats
 from ccTomo.base.errors import InputError
+from ccTomo.data.sets import DataSet
 from ccTomo.earth.radial import REGIONS, Earth, has_inner_core
 from ccTomo.earth.structure import (
     BOUNDARY_NAMES,
@@ -46,13 +47,24 @@ class Structure:
     mean: FloatArray
     factor: FloatArray
 
+    def delays_of(self, data: DataSet) -> FloatArray:
+        """Return the delays of some data by each element of z."""
+        kernel = data.structure_kernel()
+        if len(unknown := np.flatnonzero(np.isnan(kernel).any(axis=0) & (self.prior > 0))):
+            of, kind = QUANTITIES[unknown[0]]
+            raise InputError(
+                f"the {kind} of the {of} cannot be solved for with {data.kind}. Leave those data "
+                'out, and use methods = ["correlogram"].'
+            )
+        return np.asarray(np.nan_to_num(kernel) @ self.factor)
+
 
 def structure_of(
-    earth: Earth, unknowns: Sequence[Unknowns], has_only_windows: bool, **bulk: object
+    earth: Earth, unknowns: Sequence[Unknowns], has_windows: bool, **bulk: object
 ) -> Structure | None:
     """Return what is to be solved for, if anything. `bulk` has `mass_kg` and `inertia_factor`."""
     priors = quantity_priors(earth, unknowns)
-    if has_only_windows:
+    if has_windows:
         priors = {
             Quantity(name, RADIUS): km for name, km in doubtful_boundaries(earth).items()
         } | priors

@@ -4,7 +4,7 @@ import datetime
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, Final, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Final, Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from ccTomo.base.limits import (
     check_memory,
 )
 from ccTomo.base.waves import Wave
-from ccTomo.earth.radial import Earth
+from ccTomo.earth.radial import Earth, has_inner_core
 from ccTomo.earth.structure import (
     BOUNDARY_NAMES,
     RADIUS,
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from ccTomo.forward.bases.blocks import Basis, Block
 
 Layer: TypeAlias = Literal["inner-core", "outer-core", "mantle"]
+_Stated = TypeVar("_Stated")
 FREE: Final = "free"
 # Default correlation lengths, as shares of a block's top radius and of its thickness.
 _LATERAL_SHARE = 0.3
@@ -95,13 +96,13 @@ class Unknowns:
         the result is the model of before. The picks need a column `event_time`.
     boundary : {"cmb", "icb"}, optional
         Solve for the radius of the core or the inner core, and give no other key but the next. It
-        needs windows of the correlogram, and is given in `summary["boundaries"]`.
+        is given in `summary["boundaries"]`.
     prior_std_km : float, optional
         How far that radius may be from the model's; 10 km in the Earth unless given, and 3% of it
         in another planet.
     property : {"speed", "density", "q"}
         Density or Q is one number for the whole `layer`, with the prior `prior_std_percent`. It
-        needs windows too, and is given in `summary["properties"]`.
+        is given in `summary["properties"]`.
 
     Examples
     --------
@@ -204,9 +205,10 @@ def is_speed(unknowns: object) -> bool:
     )
 
 
-def speeds_among(unknowns: "Sequence[Unknowns | Block]") -> "list[Unknowns | Block]":
+def speeds_among(unknowns: Sequence[_Stated]) -> list[_Stated | Unknowns]:
     """Return the unknowns of speed. A result needs some, so the mantle's stands in for none."""
-    return [*filter(is_speed, unknowns)] or [Unknowns("mantle")] * bool(unknowns)
+    speeds: list[_Stated | Unknowns] = [each for each in unknowns if is_speed(each)]
+    return speeds if speeds or not unknowns else [Unknowns("mantle")]
 
 
 def quantity_priors(earth: Earth, unknowns: "Sequence[Unknowns | Block]") -> dict[Quantity, float]:
@@ -222,6 +224,8 @@ def quantity_priors(earth: Earth, unknowns: "Sequence[Unknowns | Block]") -> dic
             quantity, prior = Quantity(each.boundary, RADIUS), each.prior_std_km or default_km
         else:
             layer_radii(earth, each.layer, None)
+            if each.layer == "inner-core" and not has_inner_core(earth):
+                raise InputError(f"{earth.name} has only a dummy inner core. Choose another layer.")
             quantity, prior = Quantity(each.layer, each.property), each.prior_std_percent / 100
         if quantity in priors:
             raise InputError(

@@ -26,7 +26,12 @@ from ccTomo.records.resampling import TimeBase
 from ccTomo.stages.arguments import study_of
 from ccTomo.stages.event_work import Correlating, Dissecting
 from ccTomo.stages.screening import known_faults
-from ccTomo.stages.settings import CorrelogramSettings, RecordSettings, check_window
+from ccTomo.stages.settings import (
+    CorrelogramSettings,
+    RecordSettings,
+    check_window,
+    default_window_s,
+)
 from ccTomo.stages.study import Reading, Study
 
 # This leaves one pair in most bins of a degree. It decides only whether a note is given.
@@ -102,6 +107,8 @@ def correlate(
     >>> int(correlate(stream, event, stations, period_s=(60, 200)).pairs.sum())
     6
     """
+    if window_s is CorrelogramSettings.window_s:
+        window_s = default_window_s(earth)
     settings = CorrelogramSettings.among(locals())
     study = study_of(records, events, stations, settings, min_coverage)
     observation = observe(study, settings, reading := Reading(settings.window_s), earth=earth)

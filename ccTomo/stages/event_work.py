@@ -202,7 +202,7 @@ def plain_records(source: Source, components: str = "Z") -> tuple[Records, list[
         channels = one_per_station(channels, log)
         records = as_records(channels, source.base)
     else:
-        channels, motion = three_components(channels, log)
+        channels, motion = three_components(channels, log, source.min_coverage)
         records = as_records(channels, source.base)
         level = (
             motion[1:].reshape(2, -1, source.base.count).transpose(1, 0, 2) * records.valid[:, None]

@@ -16,6 +16,7 @@ from ccTomo.data.picks import Picks, join_picks, with_log
 from ccTomo.data.settings import Forward
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.sites import Events
+from ccTomo.forward.bases.blocks import Block
 from ccTomo.forward.features.curves import feature_curve
 from ccTomo.forward.rays.corrections import Corrections
 from ccTomo.forward.waves.mode_records import coda_request
@@ -105,7 +106,7 @@ def measure(
     pairs: str = CorrelogramSettings.pairs,
     components: str = CorrelogramSettings.components,
     location_std_km: float = CorrelogramSettings.location_std_km,
-    unknowns: Unknowns | Sequence[Unknowns] = (),
+    unknowns: Unknowns | Block | Sequence[Unknowns | Block] = (),
 ) -> Picks:
     """Measure times in the coda, with their errors and all that their kernels need.
 
@@ -182,6 +183,7 @@ def measure(
     if arguments["window_s"] is None:
         arguments["window_s"] = default_window_s(earth)
     settings = CorrelogramSettings.among(arguments)
+    settings.check_methods(picking.methods)
     passes = None if iterations is None else Forward(iterations=iterations).iterations
     corrections = corrections or Corrections()
     corrections = replace(
@@ -197,7 +199,7 @@ def measure(
         coda_request(earth, settings.period_s, corrections.gravity)
         readings.append(Reading(settings.window_s))
         observation = observe(study, settings, readings[-1], earth=earth)
-        listed = [unknowns] if isinstance(unknowns, Unknowns) else unknowns
+        listed = unknowns if isinstance(unknowns, Sequence) else [unknowns]
         fit = fit_correlogram(earth, observation, corrections, passes, None, known, listed)
         tables.append(window_picks(earth, fit))
         notes += fit.notes

@@ -111,6 +111,11 @@ class CorrelogramSettings(Settings):
             remark = "That is wider than the band of period_s, so records are hardly whitened."
             self._remark("whitening_hz", remark)
 
+    def check_methods(self, methods: tuple[str, ...]) -> None:
+        """Refuse a kind of correlogram that none of the methods would measure."""
+        if (self.pairs, self.components) != ("stations", "ZZ") and "correlogram" not in methods:
+            raise InputError('pairs and components are for methods = ["correlogram"]. Set that.')
+
     def _remark(self, key: str, remark: str) -> None:
         """Warn of a width that does not suit the window or the band, unless it is the default."""
         if (value := getattr(self, key)) != getattr(type(self), key):

@@ -200,6 +200,8 @@ def synthetics(
     base = TimeBase((0.0, float(length_s)), as_span(period_s, "period_s"))
     if not (base.period_s[0] > 0 and base.period_s[1] <= length_s <= 1e6 and noise >= 0):
         raise InputError("period_s is above 0, length_s from a period to 1e6 s, and noise from 0.")
+    if components not in ("Z", "ZNE"):
+        raise InputError(f'components is {components!r:.60}. Use "Z" or "ZNE".')
     if len(events) > 1 and np.isnan(events.time_s).any():
         raise InputError("events lack time_s, so their records could not be told apart. Give it.")
     size = 4.0 * (len(events) + 10) * len(stations) * base.count * len(components)

@@ -15,6 +15,7 @@ from ccTomo.base.parallel import spread, thread_map
 from ccTomo.earth.radial import Earth
 from ccTomo.earth.structure import RADIUS, doubtful_boundaries
 from ccTomo.earth.uncertainty import Uncertain, boundary_uncertainty, radial_uncertainty
+from ccTomo.forward.bases.blocks import Block
 from ccTomo.forward.modes.catalogue import ModeRequest, Modes
 from ccTomo.forward.modes.links import Coupling, couple
 from ccTomo.forward.modes.structure import structure_of
@@ -52,7 +53,7 @@ def fit_correlogram(
     most_passes: int | None,
     folder: Path | None = None,
     known: KnownEarth | None = None,
-    unknowns: Sequence[Unknowns] = (),
+    unknowns: Sequence[Unknowns | Block] = (),
 ) -> RadialFit:
     """Measure a correlogram's windows, with the physics that the corrections ask for.
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ccTomo.base.arrays import AnyArray, FloatArray
-from ccTomo.base.errors import InputError
+from ccTomo.base.errors import InputError, located
 from ccTomo.data.picks import Kind, Picks, is_kind, join_picks, no_picks
 from ccTomo.inverse.result import Result
 from ccTomo.io.output import append_csv, checksum
@@ -43,7 +43,10 @@ def pick(run: Run) -> None:
 def measure(run: Run, stage: Path) -> Picks:
     """Measure what [measure] asks for, and write picks.h5 and picks.csv."""
     settings, others = run.config.tables.measure, []
-    if settings.reference_correlogram is not None:
+    if settings.reference_correlogram is None:
+        with located(run.config.file):
+            run.config.tables.correlogram.check_methods(settings.methods)
+    else:
         others.append(feature_picks(run, stage, settings.reference_correlogram))
     if "correlogram" in settings.methods:
         others.append(measure_windows(run, stage))

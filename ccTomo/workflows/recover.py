@@ -26,7 +26,7 @@ from ccTomo.inverse.recovery import (
     target_on,
 )
 from ccTomo.inverse.result import Map, Result
-from ccTomo.inverse.unknowns import FREE, Unknowns, layer_radii, span_of
+from ccTomo.inverse.unknowns import FREE, Unknowns, layer_radii, span_of, speeds_among
 from ccTomo.plots.models import recovery_picture
 from ccTomo.plots.recovery import target_sections
 from ccTomo.plots.report import Section
@@ -58,7 +58,7 @@ def recover(run: Run) -> None:
     tables, earth = run.config.tables, run.earth
     settings = tables.recover
     targets = settings.target or list(
-        dict.fromkeys(_default_target(earth, each) for each in tables.unknowns)
+        dict.fromkeys(_default_target(earth, each) for each in speeds_among(tables.unknowns))
     )
     target = target_fields(run, targets)
     with run.publishing(run.config.output / "recovery") as stage:

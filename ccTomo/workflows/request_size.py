@@ -7,7 +7,7 @@ from ccTomo.base.errors import InputError, located
 from ccTomo.base.limits import check_memory
 from ccTomo.config.tables import Config, Tables
 from ccTomo.earth.radial import Earth
-from ccTomo.inverse.unknowns import check_size
+from ccTomo.inverse.unknowns import check_size, speeds_among
 
 # A generated geometry is drawn from this many times more constituents, for a spread of families.
 POOL_FACTOR = 40
@@ -26,7 +26,7 @@ def check_request_size(config: Config, command: str) -> None:
     measures = (inverts or command == "pick") and bool(tables.waveforms.events)
     with located(config.file):
         if inverts and tables.unknowns and (earth := _earth_of(config)):
-            check_size(earth, tables.unknowns)
+            check_size(earth, speeds_among(tables.unknowns))
             if command == "invert" and tables.forward.eikonal:
                 _check_eikonal_grid(earth, tables.forward.eikonal_spacing_km)
         if command == "correlate" or (measures and "correlogram" in tables.measure.methods):

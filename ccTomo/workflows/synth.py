@@ -31,6 +31,11 @@ _UNIT_MOMENT_N_M = 1e20
 def synth(run: Run) -> None:
     """Write a SAC file for each event and station under synthetics/."""
     check_origin_times(run)
+    if run.config.tables.correlogram.components != "ZZ":
+        raise InputError(
+            f"{run.config.file}: cctomo synth writes vertical records, and components needs three. "
+            'Remove it, or call ccTomo.synthetics with components="ZNE".'
+        )
     settings, events, stations = run.config.tables.synth, run.chosen_events, run.stations
     base = TimeBase((0.0, settings.length_s), run.config.tables.correlogram.period_s)
     check_memory(50.0 * len(stations) * base.count, "the seismograms", "Lower length_s in [synth].")

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import ccTomo
+from ccTomo.data.kernel import trace_picks
 from ccTomo.earth.structure import mass_and_inertia, with_structure
+from ccTomo.forward.rays.boundaries import boundary_delays
 from ccTomo.inverse.recovery import random_sites
 from tests.helpers import ROOT, constituents, summary_of
 
@@ -55,6 +57,40 @@ def test_the_model_has_the_mass_and_inertia_that_are_given(mars, tmp_path):
     assert found == pytest.approx([mass_kg, factor], rel=1e-3)
     with pytest.raises(ccTomo.InputError, match="Check their units"):
         ccTomo.invert(*mars[1:], CORE, mass_kg=(1e3 * mass_kg, mass_kg))
+
+
+def test_rays_beside_the_windows_leave_the_core_free(mars):
+    ends = {"lat1": 0, "lon1": [20, 30, 40], "phase1": "PcP"}
+    rays = ccTomo.Picks(event_lat=0, event_lon=0, event_depth_km=0, **ends)
+    rays = ccTomo.synthetic_picks(mars[1], rays, []).replace(sigma_s=100)
+    alone, joint = (
+        ccTomo.invert(mars[1], data, ccTomo.Unknowns("mantle")).summary["boundaries"]["cmb"]
+        for data in (mars[2], {"windows": mars[2], "rays": rays})
+    )
+    assert joint["radius_km"] == pytest.approx(alone["radius_km"], abs=0.2 * alone["std_km"])
+
+
+def test_a_rays_kernel_for_boundaries_is_the_change_of_its_time(prem):
+    ends = {
+        "lat1": 0,
+        "lon1": [30, 60, 160, 40, 110],
+        "phase1": ["PcP", "ScS", "PKIKP", "PKiKP", "SKS"],
+    }
+    picks = ccTomo.Picks(event_lat=0, event_lon=0, event_depth_km=500, **ends)
+    traced = trace_picks(prem, picks)
+    kernel = traced.weights @ boundary_delays(prem, traced.rays)
+    for column, unit in zip(kernel.T, np.eye(8), strict=False):
+        more, less = (
+            trace_picks(with_structure(prem, km * unit), picks).predicted_s for km in (3, -3)
+        )
+        assert column == pytest.approx((more - less) / 6, abs=0.005)
+
+
+def test_a_boundary_needs_no_inner_core_and_sources_need_their_method(cctomo, shared, tmp_path):
+    config = ready("mars", shared, tmp_path) / "config.toml"
+    text = config.read_text().replace("Khan2022", "TAYAK")
+    config.write_text(text.replace('methods = ["correlogram"]', ""))
+    assert "Set that" in " ".join(cctomo("invert", config, status=2).split())
 
 
 def test_prem_has_the_earths_mass_and_inertia(prem):
@@ -123,7 +159,7 @@ def test_latitudes_on_another_planet_are_planetocentric(shared):
         ({"boundary": "cmb", "shells": 2}, "shells does not go with boundary"),
         ({"property": "density", "basis": "octants"}, "basis does not go with property"),
         ({"prior_std_km": 5}, "goes with boundary"),
-        ({"boundary": "cmb"}, "windows alone"),
+        ({"property": "q"}, "cannot be solved for with"),
     ],
 )
 def test_what_cannot_be_solved_for_is_refused(ak135, keys, message):

@@ -21,6 +21,8 @@ class Picked(DataSet):
         self.remarks: list[str] = []
         names = [*NAMES, "start"] if setting.start else NAMES
         corrections = {name: np.zeros(len(self.sigma_s)) for name in names} | self.corrections()
+        if setting.structure is not None and setting.structure.any():
+            corrections["mass"] = np.nan_to_num(self.structure_kernel()) @ setting.structure
         self.fit = {"predicted_s": traced.predicted_s}
         self.fit |= {f"{name}_s": column for name, column in corrections.items()}
         self.fit["residual_before_s"] = traced.picks.time_s - sum(self.fit.values())

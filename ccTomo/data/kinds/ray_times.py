@@ -17,6 +17,8 @@ from ccTomo.data.kinds.site_terms import by_event, by_station
 from ccTomo.data.noise import Noise
 from ccTomo.data.picks import event_times_of, periods_of, treatment_of
 from ccTomo.data.sets import Geometry, Linearised, Setting
+from ccTomo.earth.structure import QUANTITIES
+from ccTomo.forward.rays.boundaries import boundary_delays
 from ccTomo.forward.rays.corrections import correction_columns
 from ccTomo.forward.rays.delays import field_delays
 from ccTomo.forward.rays.layers import segments_of
@@ -128,6 +130,14 @@ class RayTimes(Picked):
 
     def event_times_s(self) -> FloatArray:
         return event_times_of(self.traced.picks) if self.geometry else super().event_times_s()
+
+    def structure_kernel(self) -> FloatArray:
+        # Rays do not feel density, and their delay by Q is not known by layer.
+        kernel = np.tile(
+            [np.nan if kind == "q" else 0 for _, kind in QUANTITIES], (len(self.sigma_s), 1)
+        )
+        kernel[:, :2] = self.traced.weights @ boundary_delays(self.traced.earth, self.traced.rays)
+        return kernel
 
     def caveats(self) -> list[str]:
         picks, residual_s = self.traced.picks, self.fit["residual_before_s"]

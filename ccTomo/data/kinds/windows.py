@@ -41,8 +41,6 @@ class Windows(Picked):
         }
         if self.setting.start:
             columns["start"] = window_delays(windows, self.setting.start)
-        if self.setting.structure is not None and self.setting.structure.any():
-            columns["mass"] = self.structure_kernel() @ self.setting.structure
         if wanted.ellipticity and np.isnan(windows.ellipticity_s).any():
             self.remarks.append(
                 "Windows that were measured without ellipticity get no correction for it."

@@ -31,7 +31,7 @@ def _check_one_scale(components: Sequence[Measurement]) -> None:
 
 
 def three_components(
-    channels: Sequence[Channel], log: list[Entry]
+    channels: Sequence[Channel], log: list[Entry], min_coverage: float = 0.0
 ) -> tuple[list[Channel], FloatArray]:
     """Return each station's vertical channel, and `[up, east or north, station, sample]`.
 
@@ -48,6 +48,8 @@ def three_components(
             turn = to_east_north([each.measurement for each in level])
             _check_one_scale([each.measurement for each in (up, *level)])
             up.data.valid[:] &= level[0].data.valid & level[1].data.valid
+            if (coverage := up.data.valid.mean()) < min_coverage:
+                raise InputError(f"short: its three components together cover {coverage:.0%}")
             east_north = turn @ [each.data.samples for each in level]
             motion[up.trace.name] = np.vstack([up.data.samples, east_north])
             whole.append(up)
