@@ -1,5 +1,6 @@
 """A small study at long periods, in a random 3-D Earth."""
 
+import os
 from types import SimpleNamespace
 
 import numpy as np
@@ -27,3 +28,12 @@ def study(prem):
         unknowns=ccTomo.Unknowns("mantle", basis="harmonics", degree=3),
         sphere=ccTomo.Corrections(ellipticity=False, crust=False),
     )
+
+
+@pytest.fixture(scope="module", autouse=True)
+def one_core():
+    """A team of threads waits for its slowest, so it crawls if another test has the other core."""
+    with pytest.MonkeyPatch.context() as patch:
+        if "PYTEST_XDIST_WORKER" in os.environ:
+            patch.setenv("NUMBA_NUM_THREADS", "1")
+        yield
