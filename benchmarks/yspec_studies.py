@@ -96,7 +96,8 @@ def waveform_studies() -> dict[str, tuple]:
 def write_waveforms(folder: Path) -> None:
     for name, (earth, events, stations, base, degrees) in waveform_studies().items():
         # YSpec's own errors grow towards the end of its record, so it is asked for a longer one.
-        longer = TimeBase((0.0, 2 * base.window_s[1]), base.period_s)
+        times_longer = 4 if name == "mars" else 2
+        longer = TimeBase((0.0, times_longer * base.window_s[1]), base.period_s)
         motion = three_components(earth, events, stations, longer, degrees, True)
         np.save(folder / f"{name}-waveforms.npy", motion[..., : base.count])
 
